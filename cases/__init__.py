@@ -1,0 +1,1 @@
+"""Data only: runnable case files and component catalogues."""

@@ -1,0 +1,1 @@
+"""Equations only: no files, no solver calls, no printing."""

@@ -1,0 +1,1 @@
+"""Pyomo blocks. They attach to the caller's model and create no objective."""

@@ -1,0 +1,1 @@
+"""Electro-thermal models, written once as CasADi expressions."""
