@@ -1,0 +1,7 @@
+"""Time series from users' files, or from memory, checked and put in canonical units."""
+
+from bess_opt.readers.options import Quantity, SeriesFile, TimeZone
+from bess_opt.readers.reading import Reading, align
+from bess_opt.readers.series import adopt_series, read_series
+
+__all__ = ["Quantity", "Reading", "SeriesFile", "TimeZone", "adopt_series", "align", "read_series"]

@@ -1,0 +1,126 @@
+"""Choosing the columns that hold the stamps and the values."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from bess_opt.readers.layout import Column
+from bess_opt.readers.numbers import is_number
+from bess_opt.readers.options import Quantity, SeriesFile
+from bess_opt.readers.origin import Origin, shown
+from bess_opt.readers.stamps import stamp_kind
+from bess_opt.readers.units import measures, unit_named, units_in
+
+
+def time_columns(columns: Sequence[Column], source: SeriesFile, case_zone: str | None, origin: Origin) -> list[Column]:
+    """A column of stamps, or one of dates and one of times of day."""
+    kinds = {column: _usual_kind(column) for column in columns}
+    clocks = [column for column in columns if kinds[column] == "clock"]
+    if source.time_column is None:
+        chosen = [column for column in columns if kinds[column] == "stamp"]
+        chosen = chosen or [column for column in columns if kinds[column] == "date"]
+        if len(chosen) != 1:
+            raise origin.error(
+                f"cannot tell which column holds the stamps; set time_column to {_listed(chosen or columns)}"
+            )
+    else:
+        names = [source.time_column] if isinstance(source.time_column, str) else source.time_column
+        chosen = [_named(columns, name, "time_column", origin) for name in names]
+        chosen.sort(key=lambda column: kinds[column] == "clock")
+    if len(chosen) == 1 and kinds[chosen[0]] == "date" and clocks:
+        if len(clocks) > 1:
+            raise origin.error(
+                f"the times of day may be in {_listed(clocks)}; "
+                f"set time_column to a pair such as [{chosen[0].name!r}, {clocks[0].name!r}]"
+            )
+        chosen += clocks
+    _heed_heading(chosen[-1], " ".join(f"{c.header} {c.unit_cell}" for c in chosen), source, case_zone, origin)
+    origin.notes.append(f"stamps in column {' and '.join(shown(column.name) for column in chosen)}")
+    return chosen
+
+
+def _usual_kind(column: Column) -> str | None:
+    kinds = Counter(map(stamp_kind, column.sample))
+    # Spreadsheets drop the time from stamps at midnight.
+    if kinds["stamp"] and kinds["stamp"] + kinds["date"] >= len(column.sample) / 2:
+        return "stamp"
+    return kinds.most_common(1)[0][0]
+
+
+def _heed_heading(column: Column, heading: str, source: SeriesFile, case_zone: str | None, origin: Origin) -> None:
+    """Refuse a default that the heading of the stamps speaks against."""
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+    if words & {"end", "ending", "ende", "bis", "fin"} and "stamps" not in source.model_fields_set:
+        raise origin.error(f'column {shown(column.name)} seems to end each interval; set stamps = "end" or "start"')
+    has_offset = re.search(r":\d\d\S*\s*(Z|UTC|GMT|[-+][\d:]+)$", column.sample[0])
+    if words & {"utc", "gmt"} and not has_offset and not source.timezone and case_zone not in (None, "UTC"):
+        raise origin.error(
+            f"the heading {shown(heading.strip())} names another zone than the case's {case_zone}; "
+            "set the series' timezone to the zone of its stamps, such as 'UTC'"
+        )
+
+
+def value_column(columns: Sequence[Column], source: SeriesFile, quantity: Quantity, origin: Origin) -> Column:
+    """The column that `source` names, or else the only one that can hold the `quantity`."""
+    if source.column is not None:
+        return _named(columns, source.column, "column", origin)
+    own = [c for c in columns if any(measures(unit, quantity) for unit in column_units(c, quantity))]
+    candidates = [c for c in columns if c in own or any(map(is_number, c.sample))]
+    candidates = candidates or [c for c in columns if c.header or any(c.sample)]
+    if not candidates:
+        raise origin.error("there is no column of values beside the stamps")
+    # Without stamps, two columns may be one that a decimal comma has split.
+    if len(candidates) > 1 and source.start is not None:
+        raise origin.error(f'set column to {_listed(candidates)}, or decimal = "," if the commas are decimal marks')
+    if len(candidates) > 1:
+        possible = [c for c in candidates if c in own or not (column_units(c, quantity) or _numbers_the_rows(c))]
+        candidates = possible or candidates
+    if len(candidates) > 1:
+        raise origin.error(f"more than one column may hold the {quantity}; set column to {_listed(candidates)}")
+    return candidates[0]
+
+
+def column_units(column: Column, quantity: Quantity) -> list[str]:
+    """The units that the header and the row of units give."""
+    below = unit_named(column.unit_cell)
+    return units_in(column.header, quantity) + ([below] if below else units_in(column.unit_cell, quantity))
+
+
+def unit_column(columns: Sequence[Column], values: Column, quantity: Quantity) -> Column | None:
+    """The column after the `values`, if it repeats their unit on every row."""
+    for column in columns[values.position + 1 : values.position + 2]:
+        unit = unit_named(column.sample[0]) or ""
+        # A lone letter is more often a quality flag.
+        if measures(unit, quantity) and (len(column.sample[0]) > 1 or column.header.lower().startswith("unit")):
+            return column
+    return None
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    if column.position > 0 or column.header.lower() not in ("", "#", "index", "id", "no", "no.", "nr", "row"):
+        return False
+    return any(column.sample == tuple(map(str, range(first, first + len(column.sample)))) for first in (0, 1))
+
+
+def _named(columns: Sequence[Column], name: str, setting: str, origin: Origin) -> Column:
+    wanted = " ".join(name.split())
+    tests: list[Callable[[Column], bool]] = [
+        lambda column: column.header == wanted,
+        lambda column: column.header.casefold() == wanted.casefold(),
+        lambda column: re.split(r" ?[\[(]", column.header)[0].casefold() == wanted.casefold(),
+        lambda column: str(column.position + 1) == wanted,
+    ]
+    for test in tests:
+        matches = list(filter(test, columns))
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            positions = " or ".join(str(column.position + 1) for column in matches)
+            raise origin.error(
+                f"more than one column is named {shown(name)}; set {setting} to its position, {positions}"
+            )
+    raise origin.error(f"no column is named {shown(name)}; set {setting} to {_listed(columns)}")
+
+
+def _listed(columns: Sequence[Column]) -> str:
+    return " or ".join(shown(column.name) for column in columns[:20]) + (" or another" if len(columns) > 20 else "")
