@@ -1,0 +1,1 @@
+"""The case format. Every key here is a promise to users' stored files."""

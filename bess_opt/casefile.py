@@ -1,0 +1,172 @@
+"""From a case file, a shipped case's name or a dictionary, with overrides, to a validated case."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from bess_opt.errors import InputError
+from bess_opt.models.spec import suggestion
+from bess_opt.schema.case import FORMAT_VERSION
+from bess_opt.schema.codesign import CodesignCase
+from bess_opt.schema.messages import explain
+from bess_opt.schema.simulate import SimulateCase
+from bess_opt.shipped import case_files
+
+AnyCase = SimulateCase | CodesignCase
+CaseSource = str | os.PathLike[str] | Mapping[str, Any] | AnyCase
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 16
+
+_STUDIES: dict[str, type[AnyCase]] = {"simulate": SimulateCase, "codesign": CodesignCase}
+_ORIGINS = ("file", "generated", "data")
+
+
+def _locate(name: str | os.PathLike[str]) -> Path:
+    path = Path(name)
+    if not os.path.isfile(path) and isinstance(name, str) and name in case_files():
+        return case_files()[name]
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder; name the case file in it")
+    if not os.path.exists(path):
+        raise InputError(f"{path} is neither a file nor a shipped case; {suggestion(path.stem, case_files())}")
+    return path
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB, the limit for a case file")
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = _read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} nests deeper than {MAX_DEPTH} levels") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        advice = "\n  Put a path with backslashes in single quotes, or use / in it." if "\\" in line else ""
+        raise InputError(f"{path} is not valid TOML: {error}\n  {line[:200]}{advice}".rstrip()) from None
+
+
+def _editable(value: Any, depth: int = 0) -> Any:
+    """A copy in plain dictionaries and lists, holding only the keys that were given."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"the case nests deeper than {MAX_DEPTH} levels")
+    if isinstance(value, BaseModel):
+        value = {key: getattr(value, key) for key in type(value).model_fields if key in value.model_fields_set}
+    if isinstance(value, Mapping):
+        return {key: _editable(child, depth + 1) for key, child in value.items()}
+    return [_editable(child, depth + 1) for child in value] if isinstance(value, list | tuple) else value
+
+
+def _anchor_files(data: dict[str, Any], folder: Path) -> None:
+    """Make each series' path absolute, so that it means the same wherever the case is run."""
+    series = data.get("series")
+    for name, source in series.items() if isinstance(series, dict) else ():
+        if isinstance(source, dict) and isinstance(file := source.get("file"), str | os.PathLike):
+            if re.search(r"[\x00-\x1f]", str(file)):
+                raise InputError(
+                    f"series.{name}.file is {str(file)!r}, where a backslash has become a control character; "
+                    "put the path in single quotes, or use / in it"
+                )
+            path = folder / os.path.expanduser(file)
+            windows = folder / str(file).replace("\\", "/")
+            source["file"] = windows if not os.path.exists(path) and os.path.exists(windows) else path
+
+
+def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
+    """Set one key, or with None remove it."""
+    parts = dotted.split(".")
+    if not all(parts) or len(parts) > MAX_DEPTH:
+        raise InputError(f"{dotted!r} is not a key such as requirement.power_kw")
+    node: Any = data
+    for depth, part in enumerate(parts):
+        above, key = ".".join(parts[:depth]), int(part) if isinstance(node, list) and part.isdecimal() else part
+        if isinstance(node, list) and not (isinstance(key, int) and key < len(node)):
+            raise InputError(f"cannot set {dotted}: {above} has {len(node)} entries, counted from 0")
+        if not isinstance(node, dict | list):
+            raise InputError(f"cannot set {dotted}: {above} is a single value, not a table")
+        if value is None and isinstance(node, dict) and key not in node:
+            raise InputError(f"cannot remove {dotted}: the case does not give it")
+        if depth < len(parts) - 1:
+            node = node.setdefault(key, {}) if isinstance(node, dict) else node[key]
+        elif value is None:
+            del node[key]
+        else:
+            if parts[0] == "series" and depth == 2 and key in _ORIGINS:  # the new origin takes the old one's place
+                for origin in _ORIGINS:
+                    node.pop(origin, None)
+            node[key] = _editable(value)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`key=value` from the command line. The value is TOML, or else text; with no value, the key is removed."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals:
+        raise InputError(f"--set takes key=value, got {setting!r}")
+    if not text:
+        return key, None
+    if key.endswith((".file", ".column", "title")) and text[0] not in "\"'":
+        return key, text
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        # A shell takes the quotes out of ["C1","C3"].
+        names = re.fullmatch(r"\[([^\[\]{}\"']+)\]", text)
+        return key, [name.strip() for name in names[1].split(",")] if names else text
+
+
+def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> AnyCase:
+    """Validate a case: a path, the name of a shipped case, a dictionary laid out like a case file, or a case.
+
+    `overrides` maps dotted keys to new values, where None removes a key. Paths in a case file are relative
+    to that file, and all others to the working folder.
+    """
+    if isinstance(source, AnyCase) and not overrides:
+        return source
+    if isinstance(source, str | os.PathLike):
+        path = _locate(source)
+        data, label = _editable(_parse(path)), f"{source}: "
+        _anchor_files(data, path.absolute().parent)
+    elif isinstance(source, AnyCase):
+        data, label = _editable(source) | {"study": source.study}, ""
+    elif isinstance(source, Mapping):
+        data, label = _editable(source), ""
+    else:
+        raise InputError(f"a case is a path, a name, a dictionary or a case object, not {type(source).__name__}")
+    for key, value in (overrides or {}).items():
+        _override(data, key, value)
+    _anchor_files(data, Path.cwd())
+
+    # Checked first, since a newer format may have keys and studies that are unknown here.
+    if (version := data.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(f"{label}format_version is {version!r}, but this bess-opt reads {FORMAT_VERSION}; upgrade it")
+    study = data.get("study")
+    if not isinstance(study, str) or study not in _STUDIES:
+        problem = "study is missing" if study is None else f"unknown study {study!r}"
+        raise InputError(f"{label}{problem}; {suggestion(str(study), _STUDIES)}")
+    try:
+        return _STUDIES[study].model_validate(data)
+    except ValidationError as error:
+        raise InputError(label + explain(error)) from None

@@ -1,0 +1,114 @@
+"""Reads a case's series, and lays them on one time axis."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bess_opt import profiles
+from bess_opt.errors import InputError
+from bess_opt.readers import Quantity, Reading, SeriesFile, adopt_series, align, read_series
+from bess_opt.schema.case import SeriesSource
+from bess_opt.schema.plant import PlantCase
+
+UNITS: dict[Quantity, str] = {"frequency": "Hz", "power": "kW", "current": "A", "temperature": "C"}
+
+_PLAUSIBLE_HZ = 5.0
+_COARSE_FREQUENCY_S = 15.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What the packs are run on: one row a step, holding the signal and the ambient temperature."""
+
+    stamps: pd.DatetimeIndex
+    step_s: float
+    rows: NDArray[np.float64]
+
+    @property
+    def hours(self) -> float:
+        return len(self.rows) * self.step_s / 3600
+
+    def window(self, first: int, steps: int) -> Self:
+        return replace(self, stamps=self.stamps[first : first + steps], rows=self.rows[first : first + steps])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    profile: Profile
+    readings: dict[str, dict[str, Any]]  # how each series was understood
+    warnings: tuple[str, ...]
+
+
+def _read(name: str, source: SeriesSource, quantity: Quantity, timezone: str | None) -> Reading:
+    try:
+        if source.file is not None:
+            return read_series(source, quantity, timezone)
+        if source.data is not None:
+            return adopt_series(source.data, source, quantity, timezone)
+        assert source.generated is not None
+        if options := sorted(source.model_dump(exclude_defaults=True).keys() & SeriesFile.model_fields.keys()):
+            raise InputError(f"{options[0]} describes a file, but the series is generated")
+        values = profiles.generate(source.generated.profile, source.generated.days, source.generated.seed)
+        return adopt_series(values if timezone else values.tz_localize(None), source, quantity, timezone)
+    except InputError as error:
+        raise InputError(f"series.{name}: {error}") from None
+
+
+def _describe(source: SeriesSource, quantity: Quantity, reading: Reading) -> dict[str, Any]:
+    values, stamps = reading.values, pd.DatetimeIndex(reading.values.index)
+    return {
+        "origin": "file" if source.file else "generated" if source.generated else "memory",
+        "file": str(source.file) if source.file else None,
+        "sha256": reading.sha256,
+        "column": reading.column,
+        "input_unit": reading.unit,
+        "unit": UNITS[quantity],
+        "timezone": str(stamps.tz) if stamps.tz else None,
+        "start": stamps[0].isoformat(),
+        "end": (stamps[-1] + pd.Timedelta(seconds=reading.step_s)).isoformat(),
+        "step_s": reading.step_s,
+        "steps": len(values),
+        "min": float(values.min()),
+        "mean": float(values.mean()),
+        "max": float(values.max()),
+        "notes": list(reading.notes),
+    }
+
+
+def _check_frequency(reading: Reading, nominal_hz: float) -> list[str]:
+    strays = reading.values[(reading.values - nominal_hz).abs() > _PLAUSIBLE_HZ]
+    if len(strays):
+        raise InputError(
+            f"series.frequency: {len(strays):,} of its values are more than {_PLAUSIBLE_HZ:g} Hz from "
+            f"service.nominal_frequency_hz ({nominal_hz:g}); the first is {strays.iloc[0]:g} Hz at {strays.index[0]}"
+        )
+    if reading.step_s > _COARSE_FREQUENCY_S:
+        return [f"Frequency at {reading.step_s:g} s steps hides fast swings, so peaks and wear are understated."]
+    return []
+
+
+def read_inputs(case: PlantCase) -> Inputs:
+    name, warnings = case.series.signal, []
+    source: SeriesSource = getattr(case.series, name)
+    signal = _read(name, source, name, case.timezone)
+    readings: dict[str, dict[str, Any]] = {name: _describe(source, name, signal)}
+    if case.service:
+        warnings += _check_frequency(signal, case.service.nominal_frequency_hz)
+
+    rows = np.column_stack([signal.values, np.full(len(signal.values), case.ambient_temperature_c)])
+    if source_c := case.series.ambient_temperature:
+        ambient = _read("ambient_temperature", source_c, "temperature", case.timezone)
+        readings["ambient_temperature"] = _describe(source_c, "temperature", ambient)
+        try:
+            rows[:, 1] = align(ambient, signal)
+        except InputError as error:
+            raise InputError(f"series.ambient_temperature: {error}") from None
+
+    used = {(section, name) for _, section, name in case.references()}
+    for section in ("cells", "converters"):
+        idle = [name for name in getattr(case, section) if (section, name) not in used]
+        warnings += [f"The case describes {section}.{name}, but no pack uses it." for name in idle]
+    return Inputs(Profile(pd.DatetimeIndex(signal.values.index), signal.step_s, rows), readings, tuple(warnings))

@@ -1,0 +1,94 @@
+"""What every case holds, and the pieces that several studies share."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Final, Literal, Self
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, model_validator
+
+from bess_opt.models.spec import Formulas, Index, Number, Positive, Spec
+from bess_opt.readers import SeriesFile, TimeZone
+
+FORMAT_VERSION: Final = 1
+
+TABLE, PLAIN = "<table>", "<plain>"
+"""Tags of the two forms that some keys take. They are kept out of error messages."""
+
+EITHER_FORM = Discriminator(lambda value: TABLE if isinstance(value, Mapping | BaseModel) else PLAIN)
+
+
+class Range(Spec):
+    """In place of a number, it makes the quantity a decision. With no `step`, any value between will do."""
+
+    min: Number = 0.0
+    max: Number
+    step: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_order("min", "max")
+        return self
+
+
+class Generated(Spec):
+    profile: Literal["gb_frequency"]
+    days: Annotated[Positive, Field(le=366)] = 7.0
+    seed: Index = 1
+
+
+class SeriesSource(SeriesFile):
+    """A series from a file, from a generator, or from memory. A bare pandas Series stands for `data`."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    generated: Generated | None = None
+    data: pd.Series | None = Field(default=None, exclude=True, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_series(cls, value: Any) -> Any:
+        return {"data": value} if isinstance(value, pd.Series) else value
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        origins = [key for key in ("file", "generated", "data") if getattr(self, key) is not None]
+        if not origins:
+            raise ValueError("the series needs a file")
+        if len(origins) > 1:
+            raise ValueError(f"the series has both {origins[0]} and {origins[1]}; remove one")
+        return self
+
+
+def _defaults(value: Any, path: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, BaseModel):
+        for key in type(value).model_fields:
+            child = getattr(value, key)
+            if key in value.model_fields_set or isinstance(child, BaseModel):
+                yield from _defaults(child, f"{path}{key}.")
+            elif child not in (None, (), {}):
+                yield f"{path}{key}", value.model_dump(mode="json", include={key})[key]
+    elif isinstance(value, Mapping | tuple):
+        for name, child in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _defaults(child, f"{path}{name}.")
+
+
+class Case(Spec):
+    format_version: Literal[1] = FORMAT_VERSION
+    title: str | None = None
+    timezone: TimeZone | None = None
+    formulas: Formulas = "corrected"
+
+    def unused_keys(self) -> set[str]:
+        """Top-level keys whose defaults play no part in this case."""
+        return set()
+
+    def resolved(self) -> dict[str, Any]:
+        """The whole case as plain data, with defaults and catalogue entries written out."""
+        return self.model_dump(mode="json", exclude_none=True, exclude=self.unused_keys())
+
+    def defaults(self) -> dict[str, Any]:
+        """Every value in use that the case did not give, by its dotted key."""
+        unused = {"format_version", "study", *self.unused_keys()}
+        return {key: value for key, value in _defaults(self, "") if key.split(".")[0] not in unused}
+
+

@@ -1,0 +1,39 @@
+"""Turns pydantic's findings into sentences that name the key."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from bess_opt.schema.case import PLAIN, TABLE
+
+_MOST_SHOWN = 8
+_EXPECTED = {"model_type": "a table", "dict_type": "a table", "tuple_type": "a list"}
+
+
+def _sentence(finding: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in finding["loc"] if part not in (PLAIN, TABLE))
+    if finding["type"] == "missing":
+        return f"{key} is missing"
+    if finding["type"] == "value_error":
+        text = str(finding["ctx"]["error"])
+    else:
+        said = finding["msg"].removeprefix("Input ").replace("Tuple", "the list").replace(" after validation", "")
+        text = f"should be {_EXPECTED[finding['type']]}" if finding["type"] in _EXPECTED else said
+        if isinstance(finding["input"], str | int | float):
+            text += f", got {finding['input']!r:.80}"
+    return f"{key}: {text}" if key else text
+
+
+def explain(error: ValidationError) -> str:
+    findings = error.errors()
+    # A list whose only entry is wrong is also reported as too short, which says nothing new.
+    causes = [
+        finding
+        for finding in findings
+        if finding["type"] != "too_short"
+        or not any(other is not finding and other["loc"][: len(finding["loc"])] == finding["loc"] for other in findings)
+    ]
+    lines = list(dict.fromkeys(map(_sentence, causes)))
+    more = [f"and {len(lines) - _MOST_SHOWN} more"] if len(lines) > _MOST_SHOWN else []
+    return "\n  ".join(lines[:_MOST_SHOWN] + more)

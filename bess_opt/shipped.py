@@ -1,0 +1,33 @@
+"""The cases that come with the package. Nothing heavy is imported, so listing them is quick."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+
+from bess_opt.errors import InputError
+
+
+def case_files() -> dict[str, Path]:
+    folder = Path(str(files("bess_opt.cases")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def shipped_cases() -> dict[str, str]:
+    """The title of each shipped case, by name."""
+    return {name: tomllib.loads(path.read_text(encoding="utf-8"))["title"] for name, path in case_files().items()}
+
+
+def copy_case(name: str, folder: str | Path) -> Path:
+    """Copy a shipped case, with its comments, into `folder`. An existing file is never replaced."""
+    if name not in case_files():
+        raise InputError(f"there is no shipped case {name!r}; choose from {', '.join(case_files())}")
+    target = Path(folder, f"{name}.toml")
+    if target.exists():
+        raise InputError(f"{target} exists already; choose another folder")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("xb") as file:
+            file.write(case_files()[name].read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    return target

@@ -1,0 +1,147 @@
+"""One design's run as users see it: figures, trace tables and cautions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bess_opt.inputs import Profile
+from bess_opt.models import efficiency
+from bess_opt.models.performance import PackPerformance, Performance
+from bess_opt.models.physics.cell import open_circuit_voltage
+from bess_opt.models.physics.cell_spec import Cell
+from bess_opt.models.physics.converter_spec import Stage
+from bess_opt.models.physics.pack import PackDesign, PackKind, PackState
+from bess_opt.models.physics.plant import Design, Plant, State
+from bess_opt.solvers.kernel.trees import pick
+from bess_opt.studies.simulator import Simulator
+
+Names = Sequence[tuple[str, str | None]]
+"""The cell's and the converter's name for each pack."""
+
+
+def _stored_change_kwh(cell: Cell, design: PackDesign, final_soc: float) -> float:
+    """The area under the open-circuit voltage between the first and the last state of charge."""
+    low, high = sorted((design.initial_soc, final_soc))
+    socs = np.unique(np.clip([low, *cell.ocv.soc, high], low, high))
+    volt_socs = np.trapezoid([open_circuit_voltage(cell, float(soc)) for soc in socs], socs)
+    amp_hours = design.series * design.parallel * cell.capacity_ah * design.soh
+    return float(np.sign(final_soc - design.initial_soc) * volt_socs * amp_hours / 1000)
+
+
+def _pack_figures(kind: PackKind, design: PackDesign, state: PackState, figures: PackPerformance) -> dict[str, Any]:
+    return {
+        "series": round(design.series),
+        "parallel": round(design.parallel),
+        "modules": round(design.modules) if kind.converter else None,
+        **figures._asdict(),
+        "soh": design.soh,
+        "final_soc": state.cell.soc,
+        "min_soc": state.min_soc,
+        "max_soc": state.max_soc,
+        "max_temperature_c": state.max_temperature_c,
+        **efficiency.account([state])._asdict(),
+        "dc_discharged_kwh": (state.dc_throughput_kwh + state.dc_net_kwh) / 2,
+        "dc_charged_kwh": (state.dc_throughput_kwh - state.dc_net_kwh) / 2,
+        "stored_change_kwh": _stored_change_kwh(kind.cell, design, state.cell.soc),
+    }
+
+
+def figures_of(plant: Plant, names: Names, design: Design, state: State, performance: Performance) -> dict[str, Any]:
+    """One design's arrangement and results, under their names in result.json."""
+    parts = zip(plant.kinds, design.packs, state.packs, performance.packs, strict=True)
+    packs = [
+        {"cell": cell, "converter": converter, **_pack_figures(*part)}
+        for (cell, converter), part in zip(names, parts, strict=True)
+    ]
+    totals, account = performance._asdict(), efficiency.account(state.packs)
+    link = {
+        "voltage_v": design.link_voltage_v,
+        "modules": round(design.link_modules),
+        "junction_temperature_c": totals.pop("inverter_junction_temperature_c"),
+    }
+    if account.charged_kwh + account.discharged_kwh < 1000 * efficiency.NEGLIGIBLE_KWH:
+        totals["round_trip_efficiency"] = None
+    return totals | {
+        "packs": packs,
+        "dc_link": link if plant.inverter else None,
+        "requested_kwh": state.requested_kwh,
+        **account._asdict(),
+    }
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A run with its history."""
+
+    state: State
+    performance: Performance
+    plant_table: pd.DataFrame
+    pack_table: pd.DataFrame
+
+
+def run_traced(simulator: Simulator, design: Design, profile: Profile, every: int = 1) -> Traced:
+    """Each row covers `every` steps. Powers and currents are its means; the rest are values at its end."""
+    state, history = simulator.trace(design, profile, every)
+    firsts = np.arange(0, len(profile.rows), every)
+    counts = np.diff(firsts, append=len(profile.rows))
+    stamps, hours = profile.stamps[firsts], counts * profile.step_s / 3600
+
+    def mean(total: Any) -> Any:
+        return np.diff(total) / hours
+
+    packs = [
+        pd.DataFrame(
+            {
+                "time": stamps,
+                "pack": index,
+                "ac_power_kw": mean(pack.ac_net_kwh),
+                "dc_power_kw": mean(pack.dc_net_kwh),
+                "current_a": mean(-pack.cell.soc) * kind.cell.capacity_ah * size.soh * size.parallel,
+                "voltage_v": pack.cell.voltage_v[1:] * size.series,
+                "soc": pack.cell.soc[1:],
+                "temperature_c": pack.cell.temperature_c[1:],
+                "cell_loss_kw": mean(pack.cell_loss_kwh),
+                "converter_loss_kw": mean(pack.dc_net_kwh - pack.ac_net_kwh),
+            }
+        )
+        for index, (kind, size, pack) in enumerate(zip(simulator.plant.kinds, design.packs, history.packs, strict=True))
+    ]
+    signal, ambient_c = (np.add.reduceat(profile.rows, firsts) / counts[:, None]).T
+    drive = simulator.plant.drive
+    plant = pd.DataFrame(
+        {
+            "time": stamps,
+            **({} if drive == "power" else {"requested_a" if drive == "current" else "frequency_hz": signal}),
+            "ambient_temperature_c": ambient_c,
+            "requested_kw": mean(history.requested_net_kwh),
+            "delivered_kw": sum(pack["ac_power_kw"] for pack in packs),
+            "unserved_kw": mean(history.unserved_kwh),
+        }
+    )
+    performance = pick(simulator.assess(design, state, profile.hours), 0)
+    return Traced(state, performance, plant, pd.concat(packs, ignore_index=True))
+
+
+def _too_hot(label: str, stage: Stage | None, junction_c: float | None) -> list[str]:
+    if stage and stage.switches and junction_c is not None and junction_c > stage.switches.max_junction_c:
+        return [f"{label} would reach {junction_c:.0f} C at the worst ambient, above {stage.switches.max_junction_c:g} C."]
+    return []
+
+
+def cautions(plant: Plant, labels: Sequence[str], run: Traced) -> list[str]:
+    """Where a run left the range of its data or of its parts."""
+    found = _too_hot("The inverters' switches", plant.inverter, run.performance.inverter_junction_temperature_c)
+    for index, (label, kind) in enumerate(zip(labels, plant.kinds, strict=True)):
+        junction_c = run.performance.packs[index].junction_temperature_c
+        found += _too_hot(f"The converter switches of {label}", kind.converter, junction_c)
+        coldest_c = run.pack_table.loc[run.pack_table["pack"] == index, "temperature_c"].min()
+        hottest_c, table = run.state.packs[index].max_temperature_c, kind.cell.resistance_by_temperature
+        if table and (coldest_c < table.axis[0] - 1 or hottest_c > table.axis[-1] + 1):
+            found.append(
+                f"The cells of {label} ran from {coldest_c:.0f} to {hottest_c:.0f} C, but their resistance is known "
+                f"from {table.axis[0]:g} to {table.axis[-1]:g} C only, and was held at the nearer end."
+            )
+    return found

@@ -1,0 +1,65 @@
+"""Joins a plant's equations to the kernel."""
+
+import math
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from bess_opt.errors import InputError
+from bess_opt.inputs import Profile
+from bess_opt.models.performance import assess
+from bess_opt.models.physics import plant as physics
+from bess_opt.models.physics.pack import PackDesign
+from bess_opt.models.physics.plant import Design, Plant, State
+from bess_opt.solvers.kernel import LANES, Kernel, Recurrence
+from bess_opt.solvers.kernel.trees import Batched, leaves, pick, rebuild, stack
+
+MAX_SUBSTEPS = 2_000_000_000
+
+
+def design_shape(plant: Plant) -> Design:
+    return Design((PackDesign(*[0] * len(PackDesign._fields)),) * len(plant.kinds), 0, 0, 0, 0)
+
+
+class Simulator:
+    """Runs designs of one plant. Steps longer than `max_step_s` are taken in equal parts."""
+
+    def __init__(
+        self, plant: Plant, step_s: float, max_step_s: float, lanes: int = LANES, *, interpret: bool = False
+    ) -> None:
+        self.plant, self.repeats = plant, max(1, math.ceil(step_s / max_step_s - 1e-9))
+        recurrence = Recurrence.trace(
+            lambda design, row: physics.start(plant, design, row[1]),
+            lambda design, state, row: physics.advance(plant, design, state, row[0], row[1], step_s / self.repeats),
+            design_shape(plant),
+            input_count=2,
+        )
+        self.kernel = Kernel(recurrence, lanes, interpret=interpret)
+        self.places: State = recurrence.state_shape
+        self.assess = Batched(partial(assess, plant), design_shape(plant), self.places, 0)
+
+    def _check_length(self, profile: Profile) -> None:
+        if len(profile.rows) * self.repeats > MAX_SUBSTEPS:
+            raise InputError(f"the series takes more than {MAX_SUBSTEPS:,} steps; shorten it, or raise max_step_s")
+
+    def run(self, designs: Design, profile: Profile, pool: Executor | None = None) -> State:
+        """The final state of each design in a batch."""
+        self._check_length(profile)
+        return rebuild(self.places, self.kernel.run(stack(designs), profile.rows, repeats=self.repeats, pool=pool).final)
+
+    def trace(self, design: Design, profile: Profile, every: int = 1) -> tuple[State, State]:
+        """One design's final state, and its history: at the start, then after every `every` steps.
+
+        The history holds the quantities that traces are made from, and None for the rest.
+        """
+        self._check_length(profile)
+        places = self.places
+        watched = [places.requested_net_kwh, places.unserved_kwh]
+        for pack in places.packs:
+            watched += [*pack.cell[:4], pack.ac_net_kwh, pack.dc_net_kwh, pack.cell_loss_kwh]
+        run = self.kernel.run(stack(design), profile.rows, repeats=self.repeats, watched=watched, every=every)
+        if not np.isfinite(run.final).all():
+            raise InputError("the simulation overflowed; check the size and the units of the case's values")
+        histories = dict(zip(watched, run.trace[:, :, 0], strict=True))
+        return pick(rebuild(places, run.final), 0), rebuild(places, map(histories.get, leaves(places)))

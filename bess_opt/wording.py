@@ -1,0 +1,36 @@
+"""Numbers and designs in plain words, alike in the terminal and in the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def amount(value: float) -> str:
+    """Three significant figures, or whole numbers where those are more."""
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{float(f'{value:.3g}'):g}" if abs(value) >= 1e-4 else "0"
+
+
+def percent(fraction: float) -> str:
+    if 0 < fraction < 1e-5:
+        return "under 0.001 %"
+    return f"{100 * fraction:.1f} %" if abs(fraction) >= 0.01 else f"{float(f'{100 * fraction:.2g}'):g} %"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(hours: float) -> str:
+    if hours >= 48:
+        return f"{amount(hours / 24)} days"
+    return f"{amount(hours)} h" if hours >= 1 else f"{amount(hours * 60)} min"
+
+
+def pack_words(pack: Mapping[str, Any]) -> str:
+    behind = f" behind {pack['modules']} x {pack['converter']}" if pack["converter"] else ""
+    return f"{pack['cell']} {pack['series']}s{pack['parallel']}p ({amount(pack['energy_kwh'])} kWh){behind}"
+
+
+def design_words(design: Mapping[str, Any]) -> str:
+    link = design["dc_link"]
+    on_link = f", with {count(link['modules'], 'inverter')} on a {link['voltage_v']:.0f} V DC link" if link else ""
+    return " and ".join(map(pack_words, design["packs"])) + on_link

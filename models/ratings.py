@@ -1,0 +1,64 @@
+"""What an arrangement can do on paper, before any simulation: its voltages and its nominal AC power."""
+
+import math
+from itertools import product
+
+import casadi as ca
+
+from bess_opt.models.physics.cell import open_circuit_voltage
+from bess_opt.models.physics.cell_spec import Cell
+from bess_opt.models.physics.converter import Duty, efficiency, stage_efficiency
+from bess_opt.models.physics.converter_spec import Converter, Stage
+from bess_opt.models.physics.expressions import Expr
+from bess_opt.models.physics.pack import PackKind
+
+_LOADS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+
+
+def series_counts(cell: Cell, soc: tuple[float, float], volts: tuple[float, float]) -> range:
+    """The counts in series whose open-circuit voltage stays within `volts`, at empty and at full."""
+    empty_v, full_v = (open_circuit_voltage(cell, end) for end in soc)
+    return range(max(1, math.ceil(volts[0] / empty_v - 1e-9)), math.floor(volts[1] / full_v + 1e-9) + 1)
+
+
+def lowest_efficiency(converter: Converter, voltage_v: Expr, link_voltage_v: Expr) -> Expr:
+    """The worst one-way efficiency from half to full load, which the paper holds above 98 % x 98 %."""
+    values = [efficiency(converter, load, way, voltage_v, link_voltage_v) for load, way in product(_LOADS, (0, 1))]
+    return ca.mmin(ca.vertcat(*values))
+
+
+def _link_ends(inverter: Stage | None) -> tuple[float | None, ...]:
+    return (inverter.min_voltage_v, inverter.max_voltage_v) if inverter else (None,)
+
+
+def _full_load_efficiency(kind: PackKind, voltage_v: Expr) -> Expr:
+    """In discharge, at the worse end of the DC link's range."""
+    if kind.converter is None:
+        return 1.0
+    values = [efficiency(kind.converter, 1.0, 1, voltage_v, link_v) for link_v in _link_ends(kind.converter.inverter)]
+    return ca.fmin(values[0], values[-1])
+
+
+def string_kw(kind: PackKind, series: Expr) -> Expr:
+    """AC power that one string can both give and take, by its C-rate at nominal voltage."""
+    cell = kind.cell
+    discharge_c = cell.max_discharge_c * _full_load_efficiency(kind, series * cell.nominal_voltage_v)
+    return series * cell.energy_kwh * ca.fmin(discharge_c, cell.max_charge_c)
+
+
+def module_kw(kind: PackKind, series: Expr) -> Expr:
+    """AC power of one of the pack's converter modules, by its rating and its current limit at nominal voltage."""
+    converter, voltage_v = kind.converter, series * kind.cell.nominal_voltage_v
+    if converter is None:
+        return math.inf
+    rating_kw = converter.power_kw
+    if converter.inverter:
+        ends = [stage_efficiency(Duty(converter.inverter, 1, 1, v, v), 1.0) for v in _link_ends(converter.inverter)]
+        rating_kw *= ca.fmin(*ends)
+    if converter.max_current_a is None:
+        return rating_kw
+    return ca.fmin(rating_kw, converter.max_current_a * voltage_v / 1000 * _full_load_efficiency(kind, voltage_v))
+
+
+def pack_kw(kind: PackKind, series: Expr, parallel: Expr, modules: Expr) -> Expr:
+    return ca.fmin(parallel * string_kw(kind, series), modules * module_kw(kind, series))

@@ -1,0 +1,159 @@
+"""Runs a recurrence for a batch of designs, in compiled code or in CasADi's interpreter."""
+
+import ctypes
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import cached_property
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from bess_opt.solvers.kernel.build import BuildError, load_library
+from bess_opt.solvers.kernel.recurrence import Recurrence
+from bess_opt.solvers.kernel.source import c_source
+
+Floats = NDArray[np.float64]
+
+LANES = 16
+"""Two AVX-512 vectors of designs, or four with AVX2."""
+
+_COMPILED_CHUNK = 1 << 18  # steps between returns to Python, where Ctrl-C is seen
+_INTERPRETED_CHUNK = 256
+
+_notice_lock = threading.Lock()
+_notices: set[str] = set()
+
+
+class NoCompilerWarning(UserWarning):
+    """The kernel runs in CasADi's interpreter."""
+
+
+class Run(NamedTuple):
+    final: Floats  # (states, designs)
+    trace: Floats  # (watched states, 1 + records, designs), from the starting state on
+
+
+def _notify(reason: str) -> None:
+    with _notice_lock:
+        if _notices:
+            return
+        _notices.add(reason)
+    warnings.warn(
+        f"Running in CasADi's interpreter, because {reason}. The results are the same, but a search takes about "
+        "100 times as long. Install gcc or clang, or run: pip install ziglang (the [compiler] extra).",
+        NoCompilerWarning,
+        stacklevel=2,
+    )
+
+
+class Kernel:
+    """One build serves every design, series and thread. A design's result does not depend on its batch."""
+
+    def __init__(self, recurrence: Recurrence, lanes: int = LANES, *, interpret: bool = False) -> None:
+        self.recurrence, self.lanes = recurrence, lanes
+        self._source = None if interpret else c_source(recurrence.step, lanes)
+
+    @cached_property
+    def _loop(self) -> Callable[..., None] | None:
+        if self._source is None:
+            return None
+        try:
+            loop = load_library(self._source).run
+        except BuildError as error:
+            _notify(str(error))
+            return None
+        doubles = np.ctypeslib.ndpointer(np.float64, flags="C_CONTIGUOUS")
+        integers, count = np.ctypeslib.ndpointer(np.int64, flags="C_CONTIGUOUS"), ctypes.c_longlong
+        loop.argtypes = [doubles, doubles, doubles, count, count, integers, count, count, doubles]
+        loop.restype = None
+        return loop
+
+    @property
+    def compiled(self) -> bool:
+        return self._loop is not None
+
+    def run(
+        self,
+        designs: Floats,
+        inputs: Floats,
+        *,
+        repeats: int = 1,
+        watched: Sequence[int] = (),
+        every: int = 1,
+        pool: Executor | None = None,
+    ) -> Run:
+        """Run `designs` (parameters, designs) through `inputs` (steps, inputs), each step taken `repeats` times.
+
+        The `watched` states are recorded after every `every` steps and after the last. `pool` lends threads.
+        """
+        inputs = np.ascontiguousarray(inputs, dtype=np.float64)
+        step, count = self.recurrence.step, designs.shape[1]
+        rows = np.asarray(watched, dtype=np.int64)
+        if inputs.ndim != 2 or inputs.shape[1] != step.numel_in(1) or not len(inputs) or not count:
+            raise ValueError(f"need at least one design, and inputs of shape (steps, {step.numel_in(1)})")
+        if repeats < 1 or every < 1 or ((rows < 0) | (rows >= step.numel_in(0))).any():
+            raise ValueError("repeats and every must be positive, and watched must hold indices of states")
+        state, constants = (values.full() for values in self.recurrence.start.map(count)(designs, inputs[0]))
+        trace = np.empty((len(rows), 1 + -(-len(inputs) // every), count))
+        trace[:, 0] = state[rows]
+        loop = self._loop
+        if loop is None:
+            for design in range(count):
+                views = state[:, design], constants[:, design], trace[:, 1:, design]
+                self._interpret(*views, inputs, repeats, rows, every)
+            return Run(state, trace)
+
+        def run_block(first: int, steps: Floats, records: Floats) -> None:
+            used = min(self.lanes, count - first)
+            columns = np.minimum(np.arange(first, first + self.lanes), count - 1)  # spare lanes repeat the last
+            lanes, fixed = np.ascontiguousarray(state[:, columns]), np.ascontiguousarray(constants[:, columns])
+            recorded = np.empty((records.shape[1], len(rows), self.lanes))
+            loop(lanes, fixed, steps, len(steps), repeats, rows, len(rows), every, recorded)
+            state[:, first : first + used] = lanes[:, :used]
+            records[:, :, first : first + used] = recorded[:, :, :used].swapaxes(0, 1)
+
+        chunk = every * max(1, _COMPILED_CHUNK // (repeats * every))
+        for begin in range(0, len(inputs), chunk):
+            steps, records = inputs[begin : begin + chunk], trace[:, 1 + begin // every : 1 + (begin + chunk) // every]
+            firsts = range(0, count, self.lanes)
+            list((pool.map if pool else map)(run_block, firsts, [steps] * len(firsts), [records] * len(firsts)))
+        return Run(state, trace)
+
+    def _interpret(
+        self,
+        state: Floats,
+        constants: Floats,
+        records: Floats,
+        inputs: Floats,
+        repeats: int,
+        rows: NDArray[np.int64],
+        every: int,
+    ) -> None:
+        """One design, updating `state` and `records` in place."""
+        total = len(inputs) * repeats
+        history = np.empty((_INTERPRETED_CHUNK, len(state)))
+        held, now, fixed = np.empty((_INTERPRETED_CHUNK, inputs.shape[1])), state.copy(), constants.copy()
+        buffer, evaluate = self._chunk.buffer()
+        for place, array in enumerate((now, held, fixed)):
+            buffer.set_arg(place, memoryview(array))
+        buffer.set_res(0, memoryview(history))
+        for begin in range(0, total, _INTERPRETED_CHUNK):
+            taken = np.arange(begin, min(begin + _INTERPRETED_CHUNK, total))
+            held[:] = inputs[np.minimum((begin + np.arange(_INTERPRETED_CHUNK)) // repeats, len(inputs) - 1)]
+            evaluate()
+            now[:] = history[len(taken) - 1]
+            due = taken[((taken + 1) % (repeats * every) == 0) | (taken == total - 1)]
+            records[:, due // (repeats * every)] = history[due - begin][:, rows].T
+        state[:] = now
+
+    @cached_property
+    def _chunk(self) -> ca.Function:
+        step = self.recurrence.step
+        state, constants = ca.MX.sym("state", step.numel_in(0)), ca.MX.sym("constants", step.numel_in(2))
+        inputs = ca.MX.sym("inputs", step.numel_in(1), _INTERPRETED_CHUNK)
+        history = step.mapaccum(_INTERPRETED_CHUNK)(state, inputs, constants)
+        return ca.Function("chunk", [state, inputs, constants], [history])

@@ -1,0 +1,63 @@
+"""Ranks alternatives (rows) on criteria (columns). Scores run from 0 to 1, and higher is better.
+
+`weights` may hold many sets, with the criteria on its last axis; the scores then have one row for each.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+RANDOM_INDEX = {3: 0.52, 4: 0.89, 5: 1.11, 6: 1.25, 7: 1.35, 8: 1.40, 9: 1.45, 10: 1.49}
+"""Saaty's later table, as implemented in AHPy."""
+
+
+def _shares(weights: ArrayLike) -> Floats:
+    values = np.asarray(weights, dtype=float)
+    return np.asarray(values / values.sum(axis=-1, keepdims=True))
+
+
+def _ratio(top: Floats, bottom: Floats, undefined: float) -> Floats:
+    return np.asarray(np.divide(top, bottom, out=np.full_like(top, undefined), where=bottom > 0))
+
+
+def weighted_sum(matrix: ArrayLike, weights: ArrayLike, benefit: Sequence[bool]) -> Floats:
+    """One less the weighted distance from the best, with each criterion scaled from its best to its worst."""
+    costs = np.where(benefit, -1.0, 1.0) * np.asarray(matrix, dtype=float)
+    spread = np.ptp(costs, axis=0)
+    # A spread of rounding errors would otherwise be stretched to the criterion's whole weight.
+    spread[spread <= 1e-12 * np.abs(costs).max(axis=0)] = 0
+    return 1 - _shares(weights) @ _ratio(costs - costs.min(axis=0), spread, 0).T
+
+
+def topsis(matrix: ArrayLike, weights: ArrayLike, benefit: Sequence[bool]) -> Floats:
+    """Closeness to the ideal, with vector scaling (Hwang and Yoon). Where all rows are alike, each scores 1."""
+    gains = np.where(benefit, 1.0, -1.0) * np.asarray(matrix, dtype=float)
+    scaled, squares = _ratio(gains, np.linalg.norm(gains, axis=0), 0), _shares(weights) ** 2
+    to_best = np.sqrt(squares @ ((scaled - scaled.max(axis=0)) ** 2).T)
+    to_worst = np.sqrt(squares @ ((scaled - scaled.min(axis=0)) ** 2).T)
+    return _ratio(to_worst, to_best + to_worst, 1)
+
+
+def ranks(scores: Floats) -> NDArray[np.int64]:
+    """1 for the highest score; ties share a rank."""
+    return np.asarray(1 + (scores[..., None, :] > scores[..., :, None] + 1e-12).sum(axis=-1))
+
+
+class Priorities(NamedTuple):
+    weights: Floats
+    consistency_ratio: float
+
+
+def ahp(upper_triangle: Sequence[Sequence[float]]) -> Priorities:
+    """Weights by the principal eigenvector. Row i says how much more criterion i matters than each later one."""
+    size = len(upper_triangle) + 1
+    logs = np.zeros((size, size))
+    logs[np.triu_indices(size, 1)] = np.log(np.concatenate(upper_triangle))
+    values, vectors = np.linalg.eig(np.exp(logs - logs.T))
+    principal = values.real.argmax()
+    index = max(float(values.real[principal]) - size, 0) / (size - 1)
+    return Priorities(_shares(vectors[:, principal].real), index / RANDOM_INDEX[size] if size > 2 else 0.0)
