@@ -72,9 +72,9 @@ def value_column(columns: Sequence[Column], source: SeriesFile, quantity: Quanti
     # Without stamps, two columns may be one that a decimal comma has split.
     if len(candidates) > 1 and source.start is not None:
         raise origin.error(f'set column to {_listed(candidates)}, or decimal = "," if the commas are decimal marks')
-    if len(candidates) > 1:
-        possible = [c for c in candidates if c in own or not (column_units(c, quantity) or _numbers_the_rows(c))]
-        candidates = possible or candidates
+    candidates = [c for c in candidates if not _numbers_the_rows(c)] or candidates
+    if own:  # A column without a unit remains a rival; one in a unit of something else does not.
+        candidates = [c for c in candidates if c in own or not column_units(c, quantity)]
     if len(candidates) > 1:
         raise origin.error(f"more than one column may hold the {quantity}; set column to {_listed(candidates)}")
     return candidates[0]

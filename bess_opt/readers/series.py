@@ -16,7 +16,7 @@ from bess_opt.readers.origin import Origin, shown
 from bess_opt.readers.reading import Reading
 from bess_opt.readers.stamps import parse_stamps
 from bess_opt.readers.text import load_text
-from bess_opt.readers.timeline import counted_starts, interval_starts, is_newest_first
+from bess_opt.readers.timeline import counted_starts, interval_starts, is_newest_first, microseconds
 from bess_opt.readers.units import CANONICAL, choose_unit, to_canonical, unit_named, units_in
 
 _FILE_ONLY = ("file", "column", "time_column", "date_order", "decimal", "encoding", "start", "step_s")
@@ -32,17 +32,18 @@ def read_series(source: SeriesFile, quantity: Quantity, timezone: str | None) ->
     times = time_columns(layout.columns, source, timezone, origin) if source.start is None else []
     column = value_column([c for c in layout.columns if c not in times], source, quantity, origin)
     labels = unit_column(layout.columns, column, quantity)
-    positions = [c.position for c in (*times, column, labels) if c]
-    cells, origin = read_cells(text, layout, positions, stamped=bool(times), origin=origin)
+    cells = read_cells(text, layout, times, [column, labels] if labels else [column], origin)
     del text  # A year of seconds is most of a gigabyte.
-    _require_two_rows(len(cells[column.position]), origin)
+    origin, stamps = cells.origin, cells.stamps
+    _require_two_rows(len(cells.text[column.position]), origin)
 
-    stamps = parse_stamps([cells.pop(c.position) for c in times], source.date_order, origin) if times else None
+    if times and stamps is None:
+        stamps = parse_stamps([cells.text.pop(c.position) for c in times], source.date_order, origin)
     likely = _likely_decimal(layout, column, quantity)
-    values = parse_numbers(cells.pop(column.position), source.decimal, likely, origin)
+    values = parse_numbers(cells.text.pop(column.position), source.decimal, likely, origin)
     found = column_units(column, quantity)
     if labels:
-        found += [unit_named(label) or shown(label) for label in pd.unique(cells[labels.position])]
+        found += [unit_named(label) or shown(label) for label in pd.unique(cells.text[labels.position])]
     # kW, W and kWh are all common for power, so none of them is a safe default.
     default = None if quantity == "power" else CANONICAL[quantity]
     unit = choose_unit(column.name, found, source.unit, default, quantity, origin)
@@ -65,11 +66,14 @@ def adopt_series(values: pd.Series, source: SeriesFile, quantity: Quantity, time
     if values.dtype.kind not in "iuf":
         raise origin.error(f"the values must be numbers, not {values.dtype}; convert them with astype(float)")
     numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
-    unit = choose_unit(name, units_in(name, quantity), source.unit, CANONICAL[quantity], quantity, origin)
+    # A name outlives arithmetic, as in frame["load_w"] / 1000, so it can cast doubt on the default but not set a unit.
+    if source.unit is None and (named := [unit for unit in units_in(name, quantity) if unit != CANONICAL[quantity]]):
+        raise origin.error(f"the name suggests {named[0]}, not {CANONICAL[quantity]}; set unit to that of the values")
+    unit = choose_unit(name, [], source.unit, CANONICAL[quantity], quantity, origin)
     stamps = stamps.as_unit("us")
     series, step_s = _on_intervals(numbers, stamps, unit, source, timezone, origin)
     digest = hashlib.sha256(str(stamps.tz).encode())
-    digest.update(stamps.values.tobytes())
+    digest.update(microseconds(stamps).tobytes())
     digest.update(numbers.tobytes())
     return Reading(series, step_s, name, unit, digest.hexdigest(), tuple(origin.notes))
 

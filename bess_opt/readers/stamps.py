@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import date, timedelta, timezone
 from functools import lru_cache
 from typing import Literal, get_args
@@ -40,15 +39,14 @@ def stamp_kind(cell: str) -> Literal["stamp", "date", "clock"] | None:
     return "clock" if re.match(r"\d\d?(:\d\d|\s*[ap]m$)", cell, re.IGNORECASE) else None
 
 
+def is_naive_iso(cell: str) -> bool:
+    """Whether `cell` is in the one form that pandas reads both fast and without guessing."""
+    return bool(_NAIVE_ISO.fullmatch(cell))
+
+
 def parse_stamps(columns: Sequence[NDArray[np.object_]], order: DateOrder | None, origin: Origin) -> pd.DatetimeIndex:
     """The stamps in one column, or in a column of dates and one of times. They are zoned if they have offsets."""
     cells = columns[0] if len(columns) == 1 else columns[0] + " " + columns[1]
-    if _NAIVE_ISO.fullmatch(cells[0]):
-        # The fast path. Whatever it refuses is read, or refused with its line, below.
-        with suppress(ValueError):
-            index = pd.to_datetime(pd.Index(cells, dtype=object, copy=False), format="ISO8601", cache=False)
-            if index.tz is None and not index.hasnans:
-                return index.as_unit("us")
     dates: dict[str, int] = {}
 
     def split(row: int, cell: str) -> tuple[int, int, int]:
@@ -106,9 +104,10 @@ def _day(text: str, order: str) -> float:
 
 def _days(dates: list[str], codes: NDArray[np.int32], stated: DateOrder | None, origin: Origin) -> NDArray[np.int64]:
     """The distinct `dates` as days since 1970, in the one order of day, month and year that suits them all."""
-    readings = {order: np.array([_day(d, order) for d in dates]) for order in [stated] if order} or {
-        order: np.array([_day(d, order) for d in dates]) for order in get_args(DateOrder)
-    }
+    orders = (stated,) if stated else get_args(DateOrder)
+    if not stated and "." in dates[0]:  # Nobody means 2014 by 14.03.24.
+        orders = ("dmy", "mdy")
+    readings = {order: np.array([_day(text, order) for text in dates]) for order in orders}
     valid = {order: days for order, days in readings.items() if not np.isnan(days).any()}
     if not valid:
         order = min(readings, key=lambda order: np.isnan(readings[order]).sum())

@@ -8,6 +8,8 @@ import zlib
 from io import BufferedIOBase
 from pathlib import Path
 
+import numpy as np
+
 from bess_opt.readers.origin import Origin
 
 MAX_LINES = 40_000_000
@@ -77,7 +79,7 @@ def _read_within_limits(stream: BufferedIOBase, origin: Origin) -> bytes:
         for magic, kind in _FORMATS.items():
             if not blocks and block.startswith(magic):
                 raise origin.error(f"this is {kind}, not delimited text; export it as CSV")
-        ends = block.count(b"\n") or block.count(b"\r")
+        ends = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))) or block.count(b"\r")
         if not ends and len(block) == MAX_LINE_BYTES:
             raise origin.error("a line of over 1 MiB, so this is not a table; export it as CSV", line=lines + 1)
         size, lines = size + len(block), lines + ends

@@ -16,7 +16,7 @@ _HOUR_US = 3_600_000_000
 
 def is_newest_first(stamps: pd.DatetimeIndex) -> bool:
     # By majority, since the stamps step back once when the clocks do.
-    return bool(np.sign(np.diff(_microseconds(stamps))).sum() < 0)
+    return bool(np.sign(np.diff(microseconds(stamps))).sum() < 0)
 
 
 def interval_starts(
@@ -24,34 +24,44 @@ def interval_starts(
 ) -> tuple[pd.DatetimeIndex, float]:
     """The start of each interval, and the step in seconds, from `stamps` that run oldest first."""
     zone = source.timezone or case_zone
+    # Databases write the years 1 and 9999 for "no date", and time zones cannot be applied there.
+    instants = microseconds(stamps).view("datetime64[us]")
+    if (far := (instants < np.datetime64("1700")) | (instants >= np.datetime64("2250"))).any():
+        row = int(far.argmax())
+        raise origin.error(f"{stamps[row]} is outside the years 1700 to 2249; correct it", row=row)
     if stamps.tz is not None and source.timezone and case_zone:
         origin.notes.append("the stamps have a zone of their own, so the series' timezone is not needed")
-    if stamps.tz is None and zone and source.stamps == "end":
-        # Some meters end an interval by the clock that it began on: 01:45, 02:00, 03:15 in spring.
-        starts = stamps - np.timedelta64(_usual_step_us(np.diff(_microseconds(stamps))), "us")
-        with suppress(InputError):
-            return _regular(_localize(starts, zone, origin), 0, case_zone or zone, origin)
-    if stamps.tz is None and zone:
-        stamps = _localize(stamps, zone, origin)
-    return _regular(stamps, int(source.stamps == "end"), case_zone or zone, origin)
+    steps_late = int(source.stamps == "end")
+    if stamps.tz is not None or zone is None:
+        return _regular(stamps, steps_late, case_zone or zone, origin)
+    try:
+        return _regular(_localize(stamps, zone, origin), steps_late, case_zone or zone, origin)
+    except InputError:
+        if steps_late:
+            # Some meters end an interval by the clock that it began on: 01:45, 02:00, 03:15 in spring.
+            starts = stamps - np.timedelta64(_usual_step_us(np.diff(microseconds(stamps))), "us")
+            with suppress(InputError):
+                return _regular(_localize(starts, zone, origin), 0, case_zone or zone, origin)
+        raise
 
 
 def counted_starts(
     start: datetime, step_s: float, rows: int, file_zone: str | None, case_zone: str | None, origin: Origin
 ) -> tuple[pd.DatetimeIndex, float]:
     """The same for a file without stamps."""
-    first, step_us, zone = pd.Timestamp(start).as_unit("us"), round(step_s * 1e6), file_zone or case_zone
+    if start.year < 1700 or start.year + rows * step_s / (365.25 * 86_400) >= 2250:
+        raise origin.error(f"{rows:,} rows from start = {start} with step_s = {step_s:g} leave the years 1700 to 2249")
+    first, step_us, zone = pd.DatetimeIndex([start]).as_unit("us"), round(step_s * 1e6), file_zone or case_zone
     if first.tz is None and zone:
         first = first.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    if pd.isna(first):
+    if first.hasnans:
         raise origin.error(f"start = {start} falls in a clock change in {zone}; add its offset from UTC")
-    if start.year + rows * step_s / (365 * 86_400) > 9999:
-        raise origin.error(f"{rows:,} rows with step_s = {step_s:g} run past the year 9999; step_s is in seconds")
-    return _grid(first, step_us, rows, case_zone or zone), step_us / 1e6
+    return _grid(first[0], step_us, rows, case_zone or zone), step_us / 1e6
 
 
-def _microseconds(stamps: pd.DatetimeIndex) -> NDArray[np.int64]:
-    return np.asarray(stamps.values, dtype="datetime64[us]").view(np.int64)
+def microseconds(stamps: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """Microseconds since 1970: in UTC for zoned stamps, on the wall clock for naive ones."""
+    return np.asarray(stamps if stamps.tz is None else stamps.tz_convert(None), "datetime64[us]").view(np.int64)
 
 
 def _grid(first: pd.Timestamp, step_us: int, rows: int, zone: str | None) -> pd.DatetimeIndex:
@@ -71,8 +81,8 @@ def _localize(wall: pd.DatetimeIndex, zone: str, origin: Origin) -> pd.DatetimeI
             "set the series' timezone to the zone of its stamps, such as 'UTC'",
             row=row,
         )
-    instants = np.minimum(_microseconds(summer), _microseconds(winter))
-    later = np.maximum(_microseconds(summer), _microseconds(winter))
+    instants = np.minimum(microseconds(summer), microseconds(winter))
+    later = np.maximum(microseconds(summer), microseconds(winter))
     twice = np.flatnonzero(instants != later)
     for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1) if len(twice) else []:
         back = np.flatnonzero(np.diff(instants[run]) <= 0)
@@ -93,7 +103,7 @@ def _usual_step_us(steps_us: NDArray[np.int64]) -> int:
 def _regular(
     stamps: pd.DatetimeIndex, steps_late: int, zone: str | None, origin: Origin
 ) -> tuple[pd.DatetimeIndex, float]:
-    steps_us = np.diff(_microseconds(stamps))
+    steps_us = np.diff(microseconds(stamps))
     step_us = _usual_step_us(steps_us)
     # Rows out of order also look like gaps, so they are reported first.
     for faults in (steps_us <= 0, steps_us != step_us):

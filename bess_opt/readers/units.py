@@ -42,6 +42,9 @@ _SPELLINGS = {name.lower(): name for name in _UNITS} | {
 }
 # Known only so that a column in one of them is refused, and not read in the default or the stated unit.
 _OTHER = re.compile(r"[km]?(?:va|varh?|v|ah)|gwh?|[km](?:a|hz|j)|%|pu|.*/m2|(?:eur|usd|gbp|ct|[€$£])/.*", re.IGNORECASE)
+_MEASURED_IN = {"W": ("power", "load"), "A": ("current",), "V": ("voltage",)} | dict.fromkeys(
+    "CKF", ("temp", "temperature")
+)
 _PLAUSIBLE_C = (-80.0, 100.0)
 
 
@@ -61,22 +64,28 @@ def _plain(text: str) -> str:
 
 def units_in(header: str, quantity: Quantity) -> list[str]:
     """The units that a column's name gives. One in brackets outranks any in the rest of the name."""
+    header = _plain(header)
     if bracketed := [unit for text in re.findall(r"[\[({](.*?)[\])}]", header) if (unit := unit_named(text))]:
         return bracketed
     # A unit after a number is a rating, as in "50 kW charger".
-    name = re.sub(r"(?<![\w.])[\d.]+ ?[kKM]?Wh?\b", "", _plain(header)).strip()
+    name = re.sub(r"(?<![\w.])[\d.]+ ?[kKM]?Wh?\b", "", header).strip()
     words = re.findall(r"\w*[€$£]/\w+|(?:eur|usd|gbp|ct)/\w+|\w+/m2|[^\W_]+", name, re.IGNORECASE)
-    # Short words such as MA or VA are more often places than units, unless they end the name.
-    found = [
-        unit
-        for word in words
-        if len(word) > 1 and (unit := unit_named(word)) and (unit in _UNITS or len(word) > 2 or word == words[-1])
-    ]
-    # A lone letter is often a label, as in "Phase A" or "f".
-    letter = re.search(r"(?:[_/,] ?| in |(?:power|load|temp|temperature) ?)([a-z])$", name, re.IGNORECASE)
-    if not found and letter and measures(letter[1].upper(), quantity):
-        return [letter[1].upper()]
-    return found
+    found = [unit for word in words if (unit := unit_named(word)) and _is_unit_in_a_name(unit, word, quantity)]
+    # A lone letter is often a label, as in "Phase A" or "f", unless it follows the name of what it measures.
+    if found or not (letter := re.search(r"(.*?)([_/, ]*| in )([a-z])$", name, re.IGNORECASE)):
+        return found
+    stem, joint, unit = letter[1].lower(), letter[2], letter[3].upper()
+    if stem.endswith(_MEASURED_IN.get(unit, ())) or (joint.strip() and measures(unit, quantity)):
+        return [unit]
+    return []
+
+
+def _is_unit_in_a_name(unit: str, word: str, quantity: Quantity) -> bool:
+    # Two letters such as VA or MA are more often a place than a unit.
+    two_letters = (
+        unit in _UNITS or unit in ("mW", "GW", "gw") or (quantity == "current" and unit.lower() in ("ma", "ka"))
+    )
+    return len(word) > 2 or (len(word) == 2 and two_letters)
 
 
 def measures(unit: str, quantity: Quantity) -> bool:
