@@ -1,0 +1,15 @@
+import pytest
+
+from bess_opt.readers import SeriesFile, read_series
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save `content` as meter.csv and read it. `zone` is the case's; other keywords are the series' options."""
+
+    def save_and_read(content, quantity="power", zone=None, **options):
+        path = tmp_path / "meter.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_series(SeriesFile(file=path, **options), quantity, zone)
+
+    return save_and_read
