@@ -13,6 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bess_opt.readers.layout import Column, Layout
+from bess_opt.readers.numbers import is_number
+from bess_opt.readers.options import DecimalMark
 from bess_opt.readers.origin import Origin, shown
 from bess_opt.readers.rows import COMMENT
 from bess_opt.readers.stamps import is_naive_iso
@@ -21,55 +23,85 @@ _SKIP = "\x01"
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Columns as text by their position, but for `stamps` that could be parsed on the way."""
+class Body:
+    """The rows of data of a table, under a header that numbers its columns from 0."""
 
-    text: dict[int, NDArray[np.object_]]
-    stamps: pd.DatetimeIndex | None
+    table: bytes
+    layout: Layout
     origin: Origin
 
+    def read_plain(
+        self, time: Column, column: Column, mark: DecimalMark
+    ) -> tuple[pd.DatetimeIndex, NDArray[np.float64], Origin] | None:
+        """The fast path for naive ISO stamps and plain numbers, which makes no strings. None if anything is amiss."""
+        if not all(map(is_naive_iso, time.sample)) or not all(map(is_number, column.sample)):
+            return None
+        width = len(self.layout.columns)
+        try:
+            frame = self._frame({column.position: "float64", width: "S1"}, [str(time.position)], mark)
+        except ValueError:
+            return None
+        stamps, values = frame[str(time.position)], frame[str(column.position)].to_numpy()
+        if not pd.api.types.is_datetime64_dtype(stamps) or stamps.hasnans or not np.isfinite(values).all():
+            return None
+        if np.count_nonzero(frame[str(width)].to_numpy()):
+            return None
+        return pd.DatetimeIndex(stamps).as_unit("us"), values, self.origin.placed(lambda row: f"line {self._line(row)}")
 
-def read_cells(text: bytes, layout: Layout, times: Sequence[Column], others: Sequence[Column], origin: Origin) -> Cells:
-    """The rows of data in the given columns, with an origin that knows their lines."""
-    table = _table(text, layout, origin)
-    width = len(layout.columns)
-    positions = [column.position for column in (*times, *others)]
-    stamps, cells = None, {}
-    if len(times) == 1 and all(map(is_naive_iso, times[0].sample)):
-        # The fast path makes no strings of the stamps. Whatever it refuses is read, or refused with its line, later.
-        with suppress(ValueError):
-            frame = _frame(table, layout, positions[1:], positions[:1])
-            parsed = frame.pop(str(positions[0]))
-            if pd.api.types.is_datetime64_dtype(parsed) and not parsed.hasnans:
-                stamps, cells = pd.DatetimeIndex(parsed).as_unit("us"), _arrays(frame)
-    try:
-        cells = cells or _arrays(_frame(table, layout, positions, []))
-    except pd.errors.ParserError as error:
-        if quote := re.search(r"inside string starting at row (\d+)", str(error)):
-            line = _line(table, layout, int(quote[1]) - 1)
-            raise origin.error("a quotation mark is never closed; remove it", line=line) from None
-        raise origin.error(f"not a table: {error}") from None
-    surplus = cells.pop(width)
-    for record in np.flatnonzero(surplus):
-        if surplus[record].strip():
-            raise origin.error(
-                f"{shown(surplus[record])} lies beyond the table's {width} column(s); "
-                f"name that column, or put quotes round any cell that holds {layout.separator!r}",
-                line=_line(table, layout, int(record)),
-            )
-    if stamps is not None:
-        return Cells(cells, stamps, origin.placed(lambda row: f"line {_line(table, layout, row)}"))
-    skipped = cells[positions[0]] == _SKIP
-    if times:  # Without stamps, an empty row may be a missing value, and no gap would show it.
-        blank = np.flatnonzero([not cell or cell.isspace() for cell in cells[positions[0]]])
-        skipped[[record for record in blank if not any(column[record].strip() for column in cells.values())]] = True
-    kept = np.flatnonzero(~skipped)
-    cells = {position: column[kept] for position, column in cells.items()}
-    return Cells(cells, None, origin.placed(lambda row: f"line {_line(table, layout, int(kept[row]))}"))
+    def read_text(self, columns: Sequence[Column], *, stamped: bool) -> tuple[list[NDArray[np.object_]], Origin]:
+        """The cells of `columns`, less comments and empty rows, and an origin that knows their lines."""
+        width = len(self.layout.columns)
+        positions = [*(column.position for column in columns), width]
+        try:
+            frame = self._frame(dict.fromkeys(positions, "object"), [], ".")
+        except pd.errors.ParserError as error:
+            if quote := re.search(r"inside string starting at row (\d+)", str(error)):
+                line = self._line(int(quote[1]) - 1)
+                raise self.origin.error("a quotation mark is never closed; remove it", line=line) from None
+            raise self.origin.error(f"not a table: {error}") from None
+        *cells, surplus = (frame[str(position)].to_numpy() for position in positions)
+        for record in np.flatnonzero(surplus):
+            if surplus[record].strip():
+                raise self.origin.error(
+                    f"{shown(surplus[record])} lies beyond the table's {width} column(s); "
+                    f"name that column, or put quotes round any cell that holds {self.layout.separator!r}",
+                    line=self._line(int(record)),
+                )
+        skipped = cells[0] == _SKIP
+        if stamped:  # Without stamps, an empty row may be a missing value, and no gap would show it.
+            blank = np.flatnonzero([not cell or cell.isspace() for cell in cells[0]])
+            skipped[[record for record in blank if not any(column[record].strip() for column in cells)]] = True
+        kept = np.flatnonzero(~skipped)
+        return [column[kept] for column in cells], self.origin.placed(lambda row: f"line {self._line(int(kept[row]))}")
+
+    def _frame(self, dtypes: dict[int, str], stamps: list[str], mark: DecimalMark) -> pd.DataFrame:
+        named = {str(position): dtype for position, dtype in dtypes.items()}
+        return pd.read_csv(
+            io.BytesIO(self.table),
+            sep=self.layout.separator,
+            usecols=[*named, *stamps],
+            index_col=False,
+            dtype=named,
+            parse_dates=stamps,
+            date_format="ISO8601",
+            decimal=mark,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+
+    def _line(self, record: int) -> int:
+        """The line on which a record begins. A quoted cell may span lines; only an error pays to count them."""
+        if b'"' in self.table:
+            lines = io.TextIOWrapper(io.BytesIO(self.table), "utf-8")
+            reader = csv.reader(lines, delimiter=self.layout.separator, skipinitialspace=True)
+            with suppress(csv.Error):
+                next(islice(reader, record, None), None)
+                return self.layout.first_line + reader.line_num - 1
+        return self.layout.first_line + record
 
 
-def _table(text: bytes, layout: Layout, origin: Origin) -> bytes:
-    """The rows of data under a header of positions."""
+def cut_body(text: bytes, layout: Layout, origin: Origin) -> Body:
     width, separator = len(layout.columns), layout.separator
     # pandas drops cells beyond the header in silence, so it is one column wider to catch them.
     table = separator.join(map(str, range(width + 1))).encode() + b"\n" + memoryview(text)[layout.start : layout.stop]
@@ -78,36 +110,4 @@ def _table(text: bytes, layout: Layout, origin: Origin) -> bytes:
         table, comments = re.subn(f"(?m)^{COMMENT}.*".encode(), separator.join(_SKIP * width).encode(), table)
         if comments:
             origin.notes.append(f"passed over {comments} comment line(s) among the data")
-    return table
-
-
-def _frame(table: bytes, layout: Layout, as_text: Sequence[int], as_stamps: Sequence[int]) -> pd.DataFrame:
-    names = [str(position) for position in (*as_text, len(layout.columns))]
-    dates = [str(position) for position in as_stamps]
-    return pd.read_csv(
-        io.BytesIO(table),
-        sep=layout.separator,
-        usecols=names + dates,
-        index_col=False,
-        dtype=dict.fromkeys(names, object),
-        parse_dates=dates,
-        date_format="ISO8601",
-        na_filter=False,
-        skip_blank_lines=False,
-        skipinitialspace=True,
-    )
-
-
-def _arrays(frame: pd.DataFrame) -> dict[int, NDArray[np.object_]]:
-    return {int(name): frame[name].to_numpy() for name in frame.columns}
-
-
-def _line(table: bytes, layout: Layout, record: int) -> int:
-    """The line of the file on which a record begins. A quoted cell may span lines; only an error pays to count them."""
-    if b'"' in table:
-        lines = io.TextIOWrapper(io.BytesIO(table), "utf-8")
-        reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)
-        with suppress(csv.Error):
-            next(islice(reader, record, None), None)
-            return layout.first_line + reader.line_num - 1
-    return layout.first_line + record
+    return Body(table, layout, origin)

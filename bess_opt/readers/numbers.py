@@ -43,8 +43,8 @@ def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
 
 def parse_numbers(
     cells: NDArray[np.object_], stated: DecimalMark | None, likely: DecimalMark | None, origin: Origin
-) -> NDArray[np.float64]:
-    """Finite numbers from `cells`. The decimal mark is the `stated` one, else the proven one, else the `likely` one."""
+) -> tuple[NDArray[np.float64], DecimalMark | None]:
+    """Finite numbers, and their decimal mark: the `stated` one, else the proven one, else the `likely` one."""
     codes, distinct = pd.factorize(cells)
     mark = stated or proven_mark(distinct) or likely
     values = _plain(distinct, mark) if mark else None
@@ -53,9 +53,7 @@ def parse_numbers(
     if not (finite := np.isfinite(values)).all():
         bad = int(finite.argmin())
         raise origin.error(_fault(distinct[bad].strip(), mark), row=int((codes == bad).argmax()))
-    if mark == ",":
-        origin.notes.append("decimal comma")
-    return np.asarray(values[codes])
+    return np.asarray(values[codes]), mark
 
 
 def _plain(cells: NDArray[np.object_], mark: DecimalMark) -> NDArray[np.float64] | None:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bess_opt.errors import InputError
-from bess_opt.readers.cells import read_cells
+from bess_opt.readers.cells import cut_body
 from bess_opt.readers.columns import column_units, time_columns, unit_column, value_column
 from bess_opt.readers.layout import Column, Layout, find_layout
 from bess_opt.readers.numbers import parse_numbers, proven_mark
@@ -32,18 +32,24 @@ def read_series(source: SeriesFile, quantity: Quantity, timezone: str | None) ->
     times = time_columns(layout.columns, source, timezone, origin) if source.start is None else []
     column = value_column([c for c in layout.columns if c not in times], source, quantity, origin)
     labels = unit_column(layout.columns, column, quantity)
-    cells = read_cells(text, layout, times, [column, labels] if labels else [column], origin)
+    body = cut_body(text, layout, origin)
     del text  # A year of seconds is most of a gigabyte.
-    origin, stamps = cells.origin, cells.stamps
-    _require_two_rows(len(cells.text[column.position]), origin)
 
-    if times and stamps is None:
-        stamps = parse_stamps([cells.text.pop(c.position) for c in times], source.date_order, origin)
-    likely = _likely_decimal(layout, column, quantity)
-    values = parse_numbers(cells.text.pop(column.position), source.decimal, likely, origin)
     found = column_units(column, quantity)
-    if labels:
-        found += [unit_named(label) or shown(label) for label in pd.unique(cells.text[labels.position])]
+    likely = _likely_decimal(layout, column, quantity)
+    mark = source.decimal or proven_mark(column.sample) or likely
+    stamps: pd.DatetimeIndex | None
+    if len(times) == 1 and not labels and mark and (plain := body.read_plain(times[0], column, mark)):
+        stamps, values, origin = plain
+    else:
+        cells, origin = body.read_text([*times, column, *([labels] if labels else [])], stamped=bool(times))
+        if labels:
+            found += [unit_named(label) or shown(label) for label in pd.unique(cells.pop())]
+        stamps = parse_stamps(cells[:-1], source.date_order, origin) if times else None
+        values, mark = parse_numbers(cells[-1], source.decimal, likely, origin)
+    _require_two_rows(len(values), origin)
+    if mark == ",":
+        origin.notes.append("decimal comma")
     # kW, W and kWh are all common for power, so none of them is a safe default.
     default = None if quantity == "power" else CANONICAL[quantity]
     unit = choose_unit(column.name, found, source.unit, default, quantity, origin)

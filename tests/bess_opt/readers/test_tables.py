@@ -105,6 +105,18 @@ def test_a_stray_separator_is_found_deep_in_a_long_file(read):
 
 
 @pytest.mark.parametrize(
+    ("usual", "last"), [("1.5", "inf"), ("1.5", "nan"), ("1.5", ""), ("1.5", "2,5"), ("1.5", "2;5"), ("1,5", "2.5")]
+)
+def test_a_fault_after_many_clean_rows_is_refused(read, usual, last):
+    with pytest.raises(InputError, match="line 302"):
+        read(table(*[usual] * 300, last))
+
+
+def test_a_thousands_mark_after_many_plain_rows_is_read(read):
+    assert read(table(*["1,5"] * 300, "1.234")).values.iloc[-1] == 1234
+
+
+@pytest.mark.parametrize(
     ("cells", "options", "expected"),
     [
         (["1.234,5", "1.234"], {}, [1234.5, 1234]),
