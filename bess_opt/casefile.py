@@ -95,29 +95,37 @@ def _anchor_files(data: dict[str, Any], folder: Path) -> None:
             source["file"] = windows if not os.path.exists(path) and os.path.exists(windows) else path
 
 
+def _place(node: Any, parts: list[str], depth: int) -> Any:
+    """The key or the index under which `node` holds that part of a dotted key."""
+    dotted, above, part = ".".join(parts), ".".join(parts[:depth]), parts[depth]
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"cannot set {dotted}: {above} is a single value, not a table")
+    if not part.isdecimal() or int(part) >= len(node):
+        raise InputError(f"cannot set {dotted}: {above} has {len(node)} entries, counted from 0")
+    return int(part)
+
+
 def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
     """Set one key, or with None remove it."""
     parts = dotted.split(".")
     if not all(parts) or len(parts) > MAX_DEPTH:
         raise InputError(f"{dotted!r} is not a key such as requirement.power_kw")
     node: Any = data
-    for depth, part in enumerate(parts):
-        above, key = ".".join(parts[:depth]), int(part) if isinstance(node, list) and part.isdecimal() else part
-        if isinstance(node, list) and not (isinstance(key, int) and key < len(node)):
-            raise InputError(f"cannot set {dotted}: {above} has {len(node)} entries, counted from 0")
-        if not isinstance(node, dict | list):
-            raise InputError(f"cannot set {dotted}: {above} is a single value, not a table")
-        if value is None and isinstance(node, dict) and key not in node:
+    for depth in range(len(parts) - 1):
+        key = _place(node, parts, depth)
+        node = node.setdefault(key, {}) if isinstance(node, dict) else node[key]
+    key = _place(node, parts, len(parts) - 1)
+    if value is None:
+        if isinstance(node, dict) and key not in node:
             raise InputError(f"cannot remove {dotted}: the case does not give it")
-        if depth < len(parts) - 1:
-            node = node.setdefault(key, {}) if isinstance(node, dict) else node[key]
-        elif value is None:
-            del node[key]
-        else:
-            if parts[0] == "series" and depth == 2 and key in _ORIGINS:  # the new origin takes the old one's place
-                for origin in _ORIGINS:
-                    node.pop(origin, None)
-            node[key] = _editable(value)
+        del node[key]
+        return
+    if parts[0] == "series" and len(parts) == 3 and key in _ORIGINS:  # the new origin takes the old one's place
+        for origin in _ORIGINS:
+            node.pop(origin, None)
+    node[key] = _editable(value)
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

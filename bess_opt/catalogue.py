@@ -29,7 +29,9 @@ def _at(table: Any, dotted: str) -> Any:
 
 def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     replaces_losses = any(key in changes for key in _LOSS_MODELS)
-    merged = {key: value for key, value in base.items() if key in changes or not (replaces_losses and key in _LOSS_MODELS)}
+    merged = {
+        key: value for key, value in base.items() if key in changes or not (replaces_losses and key in _LOSS_MODELS)
+    }
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = _merge(merged[key], value) if both_tables else value

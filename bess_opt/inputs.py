@@ -15,6 +15,8 @@ from bess_opt.schema.plant import PlantCase
 
 UNITS: dict[Quantity, str] = {"frequency": "Hz", "power": "kW", "current": "A", "temperature": "C"}
 
+GENERATED = "The frequency is generated, not measured. Set series.frequency.file to use a record of your own."
+
 _PLAUSIBLE_HZ = 5.0
 _COARSE_FREQUENCY_S = 15.0
 
@@ -95,6 +97,8 @@ def read_inputs(case: PlantCase) -> Inputs:
     source: SeriesSource = getattr(case.series, name)
     signal = _read(name, source, name, case.timezone)
     readings: dict[str, dict[str, Any]] = {name: _describe(source, name, signal)}
+    if source.generated:
+        warnings.append(GENERATED)
     if case.service:
         warnings += _check_frequency(signal, case.service.nominal_frequency_hz)
 

@@ -3,6 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+WINDOW_RULES = {
+    "typical": "of the stretches whose throughput is within 2 % of the record's mean, the one of median energy swing",
+    "hardest": "the stretch with the largest energy swing",
+    "whole": "the whole record, as it is no longer than search.window_h",
+}
+
 
 def amount(value: float) -> str:
     """Three significant figures, or whole numbers where those are more."""
@@ -12,7 +18,7 @@ def amount(value: float) -> str:
 def percent(fraction: float) -> str:
     if 0 < fraction < 1e-5:
         return "under 0.001 %"
-    return f"{100 * fraction:.1f} %" if abs(fraction) >= 0.01 else f"{float(f'{100 * fraction:.2g}'):g} %"
+    return f"{round(100 * fraction, 1):g} %" if abs(fraction) >= 0.01 else f"{float(f'{100 * fraction:.2g}'):g} %"
 
 
 def count(number: int, noun: str) -> str:
@@ -34,3 +40,16 @@ def design_words(design: Mapping[str, Any]) -> str:
     link = design["dc_link"]
     on_link = f", with {count(link['modules'], 'inverter')} on a {link['voltage_v']:.0f} V DC link" if link else ""
     return " and ".join(map(pack_words, design["packs"])) + on_link
+
+
+def reading_words(reading: Mapping[str, Any]) -> list[str]:
+    """How a series was understood, a line for each matter."""
+    origin = {"generated": "Generated from a seed", "memory": "Given in memory"}.get(reading["origin"])
+    zone = reading["timezone"] or "wall-clock time"
+    return [
+        origin or f"{reading['file']}, column {reading['column']}, in {reading['input_unit']}",
+        f"{reading['steps']:,} steps of {reading['step_s']:g} s, with no gaps, from {reading['start']} to "
+        f"{reading['end']} ({zone})",
+        f"Minimum {reading['min']:.6g}, mean {reading['mean']:.6g}, maximum {reading['max']:.6g} {reading['unit']}",
+        *reading["notes"],
+    ]

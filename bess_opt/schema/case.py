@@ -90,5 +90,3 @@ class Case(Spec):
         """Every value in use that the case did not give, by its dotted key."""
         unused = {"format_version", "study", *self.unused_keys()}
         return {key: value for key, value in _defaults(self, "") if key.split(".")[0] not in unused}
-
-

@@ -127,7 +127,9 @@ def run_traced(simulator: Simulator, design: Design, profile: Profile, every: in
 
 def _too_hot(label: str, stage: Stage | None, junction_c: float | None) -> list[str]:
     if stage and stage.switches and junction_c is not None and junction_c > stage.switches.max_junction_c:
-        return [f"{label} would reach {junction_c:.0f} C at the worst ambient, above {stage.switches.max_junction_c:g} C."]
+        return [
+            f"{label} would reach {junction_c:.0f} C at the worst ambient, above {stage.switches.max_junction_c:g} C."
+        ]
     return []
 
 

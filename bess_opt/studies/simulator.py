@@ -46,7 +46,9 @@ class Simulator:
     def run(self, designs: Design, profile: Profile, pool: Executor | None = None) -> State:
         """The final state of each design in a batch."""
         self._check_length(profile)
-        return rebuild(self.places, self.kernel.run(stack(designs), profile.rows, repeats=self.repeats, pool=pool).final)
+        return rebuild(
+            self.places, self.kernel.run(stack(designs), profile.rows, repeats=self.repeats, pool=pool).final
+        )
 
     def trace(self, design: Design, profile: Profile, every: int = 1) -> tuple[State, State]:
         """One design's final state, and its history: at the start, then after every `every` steps.

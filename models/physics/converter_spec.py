@@ -27,7 +27,9 @@ class EfficiencyMap(Spec):
             for row in rows:
                 check_table("load", self.load, **{f"a row of {name}": row})
         if self.load[-1] > 2:
-            raise ValueError(f"load is a fraction of rated power; for {self.load[-1]:g} %, write {self.load[-1] / 100:g}")
+            raise ValueError(
+                f"load is a fraction of rated power; for {self.load[-1]:g} %, write {self.load[-1] / 100:g}"
+            )
         if len(self.load) * len(self.discharge) > MAX_MAP_ENTRIES:
             raise ValueError(f"a map takes at most {MAX_MAP_ENTRIES} entries in each direction")
         return self

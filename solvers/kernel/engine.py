@@ -139,8 +139,8 @@ class Kernel:
         held, now, fixed = np.empty((_INTERPRETED_CHUNK, inputs.shape[1])), state.copy(), constants.copy()
         buffer, evaluate = self._chunk.buffer()
         for place, array in enumerate((now, held, fixed)):
-            buffer.set_arg(place, memoryview(array))
-        buffer.set_res(0, memoryview(history))
+            buffer.set_arg(place, array.data)
+        buffer.set_res(0, history.data)
         for begin in range(0, total, _INTERPRETED_CHUNK):
             taken = np.arange(begin, min(begin + _INTERPRETED_CHUNK, total))
             held[:] = inputs[np.minimum((begin + np.arange(_INTERPRETED_CHUNK)) // repeats, len(inputs) - 1)]

@@ -53,7 +53,7 @@ class Batched(Generic[Tree]):
         results = np.empty((len(arguments), self._function.numel_out()))
         # A buffer spares CasADi's conversions, which cost more than most functions.
         buffer, evaluate = self._function.map(len(arguments)).buffer()
-        buffer.set_arg(0, memoryview(arguments))
-        buffer.set_res(0, memoryview(results))
+        buffer.set_arg(0, arguments.data)
+        buffer.set_res(0, results.data)
         evaluate()
         return rebuild(self._shape, results.T)

@@ -43,7 +43,10 @@ def fit_factors(points, knots):
         return x[0] + np.log(np.prod(factors, axis=0) / points["ohm"])
 
     found = least_squares(misfit, np.zeros(1 + sum(map(len, knots.values()))), xtol=1e-12, ftol=1e-12)
-    fitted = {f"resistance_by_{name.removesuffix('_c')}": {name: knots[name], "factor": f} for name, f in tables(found.x[1:]).items()}
+    fitted = {
+        f"resistance_by_{name.removesuffix('_c')}": {name: knots[name], "factor": f}
+        for name, f in tables(found.x[1:]).items()
+    }
     return np.exp(found.x[0]), fitted, rms(found.fun)
 
 

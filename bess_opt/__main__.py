@@ -1,0 +1,3 @@
+from bess_opt.cli import main
+
+main()

@@ -1,0 +1,105 @@
+"""The command line. Exit codes: 0 done, 2 bad input, 3 no feasible design, 130 interrupted."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bess_opt
+from bess_opt.errors import BessOptError, InfeasibleError
+from bess_opt.terminal import progress_display, say
+from bess_opt.wording import reading_words
+
+app = typer.Typer(
+    help="Size, dispatch and choose battery storage.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A case file, or the name of a shipped case.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case; with no value, remove it. Repeatable."),
+]
+
+
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from bess_opt.casefile import parse_setting
+
+    return dict(map(parse_setting, settings or ()))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"bess-opt {version('bess-opt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    case: CaseArgument,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go. [default: results/CASE]")] = None,
+    settings: Settings = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Threads. [default: one for each core]")] = None,
+) -> None:
+    """Run a case, print its answer, and write result.json, CSV tables and report.html."""
+    folder = out or Path("results", Path(case).stem)
+    with progress_display() as progress:
+        result = bess_opt.run(case, overrides=_overrides(settings), out=folder, workers=workers, progress=progress)
+    say("\n".join(result.summary))
+    for warning in result.warnings:
+        say(f"Warning: {warning}")
+    say(f"Report: {folder / 'report.html'}")
+
+
+@app.command()
+def check(case: CaseArgument, settings: Settings = None) -> None:
+    """Validate a case, and show how each input was read."""
+    understood = bess_opt.check(case, overrides=_overrides(settings))
+    say(f"{case} is a valid {understood['study']} case.")
+    for name, reading in understood["inputs"].items():
+        say("\n  ".join([f"series.{name}:", *reading_words(reading)]))
+    say("\n  ".join(["Defaults:", *(f"{key} = {value}" for key, value in understood["defaults"].items())]))
+    for warning in understood["warnings"]:
+        say(f"Warning: {warning}")
+
+
+@app.command()
+def cases() -> None:
+    """List the shipped cases."""
+    titles = bess_opt.shipped_cases()
+    for name, title in titles.items():
+        say(f"{name:{max(map(len, titles))}}  {title}")
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped case.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to copy it into.")],
+) -> None:
+    """Copy a shipped case out, with its comments, to edit."""
+    say(f"Wrote {bess_opt.copy_case(name, folder)}")
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"Notice: {message}\n"
+    try:
+        app(prog_name="bess-opt")
+    except BessOptError as error:
+        say(f"Error: {error}", sys.stderr)
+        sys.exit(3 if isinstance(error, InfeasibleError) else 2)

@@ -1,0 +1,90 @@
+"""From a case to its result."""
+
+import os
+import platform
+from collections.abc import Mapping
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from bess_opt import catalogue
+from bess_opt.casefile import AnyCase, CaseSource, load_case
+from bess_opt.errors import InputError
+from bess_opt.inputs import Inputs, read_inputs
+from bess_opt.output import check_folder
+from bess_opt.result import FORMAT_VERSION, Result, file_names
+from bess_opt.studies.findings import Progress
+from bess_opt.table_files import column_types
+
+_PACKAGES = ("bess-opt", "casadi", "highspy", "numpy", "pandas", "pymoo", "pyomo", "scipy")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _understood(case: AnyCase, inputs: Inputs) -> dict[str, Any]:
+    return {
+        "study": case.study,
+        "title": case.title,
+        "warnings": list(inputs.warnings),
+        "inputs": inputs.readings,
+        "defaults": case.defaults(),
+    }
+
+
+def check(case: CaseSource, *, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Validate a case and read its series, without running it.
+
+    Returns `study`, `title`, `warnings`, `inputs` and `defaults`, as a result would hold them.
+    """
+    valid = load_case(case, overrides)
+    return _understood(valid, read_inputs(valid))
+
+
+def run(
+    case: CaseSource,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a case: a path, the name of a shipped case, a dictionary laid out like a case file, or a case object.
+
+    `overrides` changes dotted keys of the case. With `out`, the results are also saved in that folder, which
+    is checked before the work starts. `workers` is the number of threads, by default one for each core; it
+    never changes the answer. `progress(stage, done, total)` is called as the work goes on.
+
+    Raises InputError for a fault in the input, and InfeasibleError where no design meets the requirement.
+    """
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError(f"workers must be from 1 to 1024, got {workers}")
+    valid = load_case(case, overrides)
+    study = import_module(f"bess_opt.studies.{valid.study}")  # each study brings its own heavy imports
+    if out is not None:
+        check_folder(Path(out), file_names(study.TABLES))
+    inputs = read_inputs(valid)
+    findings = study.run(valid, inputs.profile, progress or (lambda *_: None), workers or _cores())
+
+    understood = _understood(valid, inputs)
+    data = {
+        "format_version": FORMAT_VERSION,
+        "study": understood["study"],
+        "title": understood["title"],
+        "summary": findings.summary,
+        "warnings": understood["warnings"] + findings.warnings,
+        "seed": None,
+        **findings.answer,
+        "inputs": understood["inputs"],
+        "case": valid.resolved(),
+        "defaults": understood["defaults"],
+        "components": {key: list(catalogue.marked_values(part)) for key, part in valid.components().items()},
+        "tables": {name: column_types(table) for name, table in findings.tables.items()},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+    }
+    result = Result(data, findings.tables)
+    if out is not None:
+        result.save(out)
+    return result

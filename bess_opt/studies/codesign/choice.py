@@ -1,0 +1,55 @@
+"""Ranks designs on the four objectives."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bess_opt.schema.codesign import PAPER_WEIGHTS, CodesignCase
+from bess_opt.solvers import ranking
+from bess_opt.studies.codesign.space import Floats
+
+FIGURES = {
+    "cost": "tco",
+    "efficiency": "round_trip_efficiency",
+    "battery_life": "life_years",
+    "reliability": "converter_mtbf_years",
+}
+
+_CONSISTENT = 0.1
+
+
+class Choice:
+    def __init__(self, case: CodesignCase) -> None:
+        asked = case.ranking
+        self.method, self.consistency_ratio, self.warnings = asked.method, None, []
+        weights = asked.weights.model_dump() if asked.weights else PAPER_WEIGHTS
+        if asked.pairwise:
+            priorities = ranking.ahp(asked.pairwise)
+            weights = dict(zip(FIGURES, priorities.weights.tolist(), strict=True))
+            self.consistency_ratio = priorities.consistency_ratio
+            if priorities.consistency_ratio > _CONSISTENT:
+                self.warnings.append(
+                    f"The judgements in ranking.pairwise contradict each other: their consistency ratio is "
+                    f"{priorities.consistency_ratio:.2f}, above {_CONSISTENT:g}."
+                )
+        self.weights = {name: weights[name] / sum(weights.values()) for name in FIGURES}
+
+        converters = [case.converter(name) for one in case.candidates.hybrids() for name in one.converters]
+        self._has_reliability = all(c.switches and (c.inverter is None or c.inverter.switches) for c in converters)
+        if self.weights["reliability"] and not self._has_reliability:
+            self.warnings.append("Reliability is left out of the ranking, as not every converter gives its switches.")
+
+    def scores(self, designs: Sequence[dict[str, Any]]) -> Floats:
+        matrix = np.array([[design[figure] or 0 for figure in FIGURES.values()] for design in designs], dtype=float)
+        matrix[:, -1] *= self._has_reliability
+        method = ranking.topsis if self.method == "topsis" else ranking.weighted_sum
+        return method(matrix, list(self.weights.values()), benefit=[False, True, True, True])
+
+    def winner(self, designs: Sequence[dict[str, Any]]) -> int:
+        """The place of the highest score; of equals, the cheapest."""
+        places = ranking.ranks(self.scores(designs))
+        return min(range(len(designs)), key=lambda index: (places[index], designs[index]["tco"]))
+
+    def as_data(self) -> dict[str, Any]:
+        return {"method": self.method, "weights": self.weights, "consistency_ratio": self.consistency_ratio}

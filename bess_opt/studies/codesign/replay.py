@@ -1,0 +1,82 @@
+"""Runs chosen designs on the whole record, which the search saw only a window of."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bess_opt.inputs import Profile
+from bess_opt.studies.codesign.choice import Choice
+from bess_opt.studies.codesign.searches import Outcome
+from bess_opt.studies.codesign.space import Floats
+from bess_opt.studies.codesign.trial import Trial
+from bess_opt.studies.runs import Traced, run_traced
+
+_MOST_ROWS = 20_160  # of a trace of the whole record: a week at half a minute
+_STRIDES_S = (1, 2, 5, 10, 30, 60, 300, 900, 1800, 3600)
+_KEPT = (
+    "tco",
+    "opex",
+    "round_trip_efficiency",
+    "life_years",
+    "converter_mtbf_years",
+    "unserved_kwh",
+    "unserved_fraction",
+    "feasible",
+    "unmet_limits",
+)
+
+
+@dataclass(frozen=True)
+class Replay:
+    figures: dict[str, Any]
+    traced: Traced
+
+
+def _stride(profile: Profile) -> int:
+    least_s = profile.step_s * len(profile.rows) / _MOST_ROWS
+    return max(1, math.ceil(next((span for span in _STRIDES_S if span >= least_s), least_s) / profile.step_s))
+
+
+def _worst_day(trace: pd.DataFrame) -> dict[str, Any] | None:
+    by_day = trace.groupby(trace["time"].dt.normalize())["unserved_kw"].sum()
+    return (
+        {"date": f"{by_day.idxmax():%Y-%m-%d}", "share": float(by_day.max() / by_day.sum())}
+        if len(by_day) > 1
+        else None
+    )
+
+
+def replay(trial: Trial, point: Floats, profile: Profile) -> Replay:
+    """The design on the whole record when new, and again with every pack at its end of life."""
+    design, kinds = trial.design(point), trial.space.plant.kinds
+    traced = run_traced(trial.simulator, design, profile, _stride(profile))
+    new = trial.describe(design, traced.state, profile.hours)[0]
+    packs = (pack._replace(soh=kind.cell.end_of_life_soh) for kind, pack in zip(kinds, design.packs, strict=True))
+    worn = design._replace(packs=tuple(packs))
+    at_end = trial.simulator.assess(worn, trial.simulator.run(worn, profile), profile.hours)
+    figures = {key: new[key] for key in _KEPT} | {
+        "replacements": [pack["replacements"] for pack in new["packs"]],
+        "worst_day": _worst_day(traced.plant_table) if new["unserved_kwh"] else None,
+        "end_of_life_unserved_fraction": float(at_end.unserved_fraction[0]),
+    }
+    return Replay(figures, traced)
+
+
+def best_on_record(
+    chosen: Outcome, outcomes: Sequence[Outcome], profile: Profile, choice: Choice, workers: int
+) -> dict[str, Any]:
+    """The first in rank on the whole record, of the chosen combination's front and every other one's winner."""
+
+    def figures(outcome: Outcome) -> list[dict[str, Any]]:
+        assert outcome.trial is not None
+        points = outcome.front_points if outcome is chosen else outcome.front_points[[outcome.winner_place]]
+        return outcome.trial.simulate(points, profile)
+
+    with ThreadPoolExecutor(workers) as pool:
+        designs = [design for batch in pool.map(figures, [o for o in outcomes if o.front]) for design in batch]
+    designs = [design for design in designs if design["feasible"]] or designs
+    return designs[choice.winner(designs)]

@@ -1,0 +1,119 @@
+"""Searches every combination, on all cores."""
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bess_opt.inputs import Profile
+from bess_opt.schema.codesign import CodesignCase, Combination, Requirement
+from bess_opt.studies.codesign import static
+from bess_opt.studies.codesign.choice import Choice
+from bess_opt.studies.codesign.space import Floats, Space
+from bess_opt.studies.codesign.trial import Trial
+from bess_opt.studies.findings import Progress
+from bess_opt.wording import design_words, percent
+
+
+@dataclass
+class Outcome:
+    """A combination with its front and its winner, or with the reason that it has none."""
+
+    combination: Combination
+    reason: str | None = None
+    trial: Trial | None = None
+    least_capex: float | None = None
+    baseline_point: Floats | None = None
+    baseline: dict[str, Any] | None = None
+    front: list[dict[str, Any]] = field(default_factory=list)
+    front_points: Floats = field(default_factory=lambda: np.empty(0))
+    winner_place: int = 0
+    least_violation: dict[str, Any] | None = None
+
+    @property
+    def winner(self) -> dict[str, Any]:
+        return self.front[self.winner_place]
+
+    def as_data(self) -> dict[str, Any]:
+        return self.combination._asdict() | {
+            "feasible": bool(self.front),
+            "reason": self.reason,
+            "least_capex": self.least_capex,
+            "winner": self.winner if self.front else None,
+            "baseline": self.baseline,
+            "least_violation": self.least_violation,
+            "front": self.front,
+        }
+
+
+def _prepare(case: CodesignCase, combination: Combination, step_s: float) -> Outcome:
+    space = Space(case, combination)
+    cheapest = static.cheapest(space)
+    if isinstance(cheapest, str):
+        return Outcome(combination, reason=cheapest)
+    baseline = static.evenly_split(space).point if len(combination.cells) > 1 else None
+    return Outcome(combination, None, Trial(space, cheapest.point, step_s), cheapest.capex, baseline)
+
+
+def _shortfall(nearest: dict[str, Any], need: Requirement) -> str:
+    faults = [
+        f"leaves {percent(nearest['unserved_fraction'])} of the energy unserved, against "
+        f"requirement.max_unserved_fraction = {need.max_unserved_fraction:g}"
+        if limit == "unserved_energy"
+        else f"breaks the limit on {limit.replace('_', ' ')}"
+        for limit in nearest["unmet_limits"]
+    ]
+    return f"no design met every limit; the nearest, {design_words(nearest)}, {' and '.join(faults)}"
+
+
+def search_all(
+    case: CodesignCase,
+    combinations: Sequence[Combination],
+    window: Profile,
+    choice: Choice,
+    progress: Progress,
+    workers: int,
+) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    for combination in combinations:
+        progress("Sizing", len(outcomes), len(combinations))
+        outcomes.append(_prepare(case, combination, window.step_s))
+    progress("Sizing", len(outcomes), len(combinations))
+
+    possible = [outcome for outcome in outcomes if outcome.trial]
+    lock, stop, done = threading.Lock(), threading.Event(), 0
+
+    def on_generation() -> None:
+        nonlocal done
+        if stop.is_set():
+            raise CancelledError
+        with lock:
+            done += 1
+            progress("Searching", done, len(possible) * case.search.generations)
+
+    def search(outcome: Outcome) -> None:
+        assert outcome.trial is not None
+        front = outcome.trial.search(window, lanes, on_generation)
+        baseline = [] if outcome.baseline_point is None else [outcome.baseline_point]
+        designs = outcome.trial.simulate(np.vstack([front.points, *baseline]), window, lanes)
+        outcome.baseline = designs.pop() if baseline else None
+        if not front.feasible:
+            outcome.least_violation, outcome.reason = designs[0], _shortfall(designs[0], case.requirement)
+            return
+        outcome.front = [
+            d | {"score": score} for d, score in zip(designs, choice.scores(designs).tolist(), strict=True)
+        ]
+        outcome.front_points, outcome.winner_place = front.points, choice.winner(designs)
+
+    # Searches hand their batches to one set of kernel threads, so one search's Python overlaps another's C.
+    with ThreadPoolExecutor(workers) as lanes, ThreadPoolExecutor(workers) as searches:
+        try:
+            for future in wait([searches.submit(search, o) for o in possible], return_when=FIRST_EXCEPTION).done:
+                future.result()
+        finally:
+            stop.set()
+            searches.shutdown(cancel_futures=True)
+    return outcomes

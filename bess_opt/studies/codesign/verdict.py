@@ -1,0 +1,129 @@
+"""The co-design's answer and its caveats, in sentences."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bess_opt.schema.codesign import CodesignCase
+from bess_opt.studies.codesign.judge import SHORTER_LIFE
+from bess_opt.wording import amount, count, design_words, duration, percent
+
+COST_DRIFT = 0.02
+"""A cost that moves by more than this is worth a warning."""
+
+Answer = dict[str, Any]
+
+
+def cost_drifts(design: dict[str, Any]) -> bool:
+    return bool(abs(design["replay"]["tco"] - design["tco"]) > COST_DRIFT * design["tco"])
+
+
+def _money(case: CodesignCase, value: float) -> str:
+    return f"{amount(value)} {case.economics.currency}"
+
+
+def _compared(cost: float, other: float) -> str:
+    if not other or cost == other:
+        return "the same as" if cost == other else "more than"
+    return f"{percent(abs(1 - cost / other))} {'less' if cost < other else 'more'} than"
+
+
+def _rivals(case: CodesignCase, answer: Answer) -> Iterator[str]:
+    chosen = answer[answer["recommendation"]]
+    titles = {
+        "best": "the best hybrid",
+        "baseline": "the evenly split baseline",
+        "single_chemistry": "the best single chemistry",
+    }
+    for key, title in titles.items():
+        if (rival := answer[key]) is None:
+            if key != "baseline":
+                yield f"No {title.removeprefix('the best ')} meets the requirement."
+        elif rival is not chosen:
+            unfit = "" if rival["feasible"] or rival["unmet_limits"] == ["energy"] else ", which breaks a limit"
+            yield (
+                f"That is {_compared(chosen['tco'], rival['tco'])} {title}{unfit}: "
+                f"{design_words(rival)}, at {_money(case, rival['tco'])}."
+            )
+
+
+def summary(case: CodesignCase, answer: Answer) -> list[str]:
+    chosen, single_wins = answer[answer["recommendation"]], answer["recommendation"] == "single_chemistry"
+    lead = "One chemistry beats every hybrid:" if single_wins else f"The best design is hybrid {chosen['combination']}:"
+    years = count(case.economics.years, "year")
+    lives = " and ".join(f"{pack['cell']} {amount(pack['life_years'])} years" for pack in chosen["packs"])
+    lines = [
+        f"{lead} {design_words(chosen)}, costing {_money(case, chosen['tco'])} over {years}.",
+        *_rivals(case, answer),
+        f"It costs {_money(case, chosen['capex'])} to buy and {_money(case, chosen['opex'])} to run, at "
+        f"{percent(chosen['round_trip_efficiency'] or 0)} round-trip efficiency. Battery life: {lives}.",
+    ]
+    if answer["search"]["window"]["rule"] != "whole":
+        whole = chosen["replay"]
+        lines.append(
+            f"Those figures come from {duration(answer['search']['window']['duration_h'])} of the record. On all "
+            f"{duration(answer['duration_h'])} it costs {_money(case, whole['tco'])} and leaves "
+            f"{percent(whole['unserved_fraction'])} of the energy unserved."
+        )
+    return lines
+
+
+def _shortfalls(case: CodesignCase, answer: Answer) -> Iterator[str]:
+    whole, limit = answer[answer["recommendation"]]["replay"], case.requirement.max_unserved_fraction
+    if "unserved_energy" in whole["unmet_limits"]:
+        day = whole["worst_day"]
+        when = f", {percent(day['share'])} of it on {day['date']}" if day else ""
+        rule = 'set search.window_rule = "hardest" or ' if case.search.window_rule == "typical" else ""
+        yield (
+            f"The design falls short on the whole record: it leaves {amount(whole['unserved_kwh'])} kWh unserved"
+            f"{when}. That is {percent(whole['unserved_fraction'])} of the request, against a limit of "
+            f"{percent(limit)}. To size for those hours too, {rule}lengthen search.window_h; it may take a larger "
+            "requirement.energy_kwh."
+        )
+    elif whole["end_of_life_unserved_fraction"] > limit:
+        yield (
+            f"At the end of its cells' life the design leaves {percent(whole['end_of_life_unserved_fraction'])} of "
+            f"the energy unserved, against a limit of {percent(limit)}."
+        )
+
+
+def _cost_caveats(case: CodesignCase, answer: Answer) -> Iterator[str]:
+    chosen = answer[answer["recommendation"]]
+    if cost_drifts(chosen):
+        yield (
+            f"On the whole record the design costs {_money(case, chosen['replay']['tco'])}, which is "
+            f"{_compared(chosen['replay']['tco'], chosen['tco'])} in the search."
+        )
+    if (other := answer["best_on_record"]) and (design_words(other), other["control"]) != (
+        design_words(chosen),
+        chosen["control"],
+    ):
+        yield (
+            f"On the whole record another design ranks first: {other['combination']}, {design_words(other)}, "
+            f"at {_money(case, other['tco'])}. It is best_on_record in result.json."
+        )
+    if chosen["tco_with_shorter_life"] > (1 + COST_DRIFT) * chosen["tco"]:
+        yield (
+            f"The cost rests on the cells' lives: were they {percent(1 - SHORTER_LIFE)} shorter, replacements would "
+            f"raise it to {_money(case, chosen['tco_with_shorter_life'])}."
+        )
+    best, single = answer["best"], answer["single_chemistry"]
+    if best and single and (best["tco"] - single["tco"]) * (best["replay"]["tco"] - single["replay"]["tco"]) < 0:
+        yield (
+            f"On the whole record the best hybrid costs {_compared(best['replay']['tco'], single['replay']['tco'])} "
+            "the best single chemistry, the reverse of the search."
+        )
+    if (cheapest := answer["cheapest"])["tco"] < (1 - COST_DRIFT) * chosen["tco"]:
+        yield (
+            f"The ranking weighs more than cost. The cheapest design found is {cheapest['combination']}, "
+            f"{design_words(cheapest)}, at {_money(case, cheapest['tco'])}."
+        )
+
+
+def warnings(case: CodesignCase, answer: Answer) -> list[str]:
+    found = [*_shortfalls(case, answer), *_cost_caveats(case, answer)]
+    if failed := [one["name"] for one in answer["combinations"] if not one["feasible"]]:
+        found.append(f"No feasible design was found for {', '.join(failed)}; the report gives the reasons.")
+    priced = [key for key, part in case.components().items() if {"cost_per_kwh", "cost_per_kw"} & part.sources.keys()]
+    if priced and case.economics.currency != "EUR":
+        found.append(f"The prices of {', '.join(priced)} are in EUR, and were not converted.")
+    return found

@@ -1,0 +1,44 @@
+"""Result tables as CSV files that a spreadsheet opens safely and that read back with their types."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pandas.api import types
+
+_FORMULA = r"^(?=[=+\-@\t\r'])"  # the apostrophe too, so that the guard can be taken off again
+
+
+def column_types(table: pd.DataFrame) -> dict[str, str]:
+    """Each is "text", "flag", "integer", "number", "time", or "time" with its zone after a space."""
+
+    def kind(column: pd.Series) -> str:
+        if types.is_datetime64_any_dtype(column):
+            return f"time {column.dt.tz}" if column.dt.tz else "time"
+        if types.is_bool_dtype(column):
+            return "flag"
+        if types.is_integer_dtype(column):
+            return "integer"
+        return "number" if types.is_float_dtype(column) or column.isna().all() else "text"
+
+    return {str(name): kind(table[name]) for name in table.columns}
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    texts = [name for name, kind in column_types(table).items() if kind == "text"]
+    guarded = table.assign(**{name: table[name].str.replace(_FORMULA, "'", regex=True) for name in texts})
+    guarded.to_csv(path, index=False, float_format="%.10g", lineterminator="\n")
+
+
+def read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    known: dict[str, Any] = {"flag": bool, "integer": "int64", "number": float}
+    dtypes = {name: known.get(kind, str) for name, kind in kinds.items()}
+    table = pd.read_csv(path, dtype=dtypes, keep_default_na=False, na_values=[""], usecols=list(kinds))
+    for name, kind in kinds.items():
+        if kind == "text":
+            table[name] = table[name].str.removeprefix("'")
+        elif kind.startswith("time"):
+            zone = kind.partition(" ")[2]
+            stamps = pd.to_datetime(table[name], format="ISO8601", utc=bool(zone))
+            table[name] = stamps.dt.tz_convert(zone) if zone else stamps
+    return table
