@@ -39,10 +39,10 @@ class Performance(NamedTuple):
     converter_mtbf_years: Expr | None
 
 
-def _junction(stage: Stage | None, modules: Expr, peak_loss_w: Expr) -> Expr | None:
+def _junction(stage: Stage | None, peak_loss_w: Expr) -> Expr | None:
     if stage is None or stage.switches is None:
         return None
-    return reliability.junction_temperature(stage.switches, peak_loss_w / modules)
+    return reliability.junction_temperature(stage.switches, peak_loss_w)
 
 
 def _pack(kind: PackKind, design: PackDesign, state: PackState, years: Expr, formulas: Formulas) -> PackPerformance:
@@ -56,7 +56,7 @@ def _pack(kind: PackKind, design: PackDesign, state: PackState, years: Expr, for
         cycles=cycles,
         cycles_per_year=cycles / years,
         life_years=lifetime.life_years(kind.cell, cycles / years, design.soh, formulas),
-        junction_temperature_c=_junction(kind.converter, design.modules, state.peak_stage_loss_w),
+        junction_temperature_c=_junction(kind.converter, state.peak_module_loss_w),
     )
 
 
@@ -82,7 +82,7 @@ def assess(plant: Plant, design: Design, state: State, hours: Expr) -> Performan
     years = hours / HOURS_PER_YEAR
     parts = zip(plant.kinds, design.packs, state.packs, strict=True)
     packs = tuple(_pack(*part, years, plant.formulas) for part in parts)
-    inverter_c = _junction(plant.inverter, design.link_modules, state.peak_inverter_loss_w)
+    inverter_c = _junction(plant.inverter, state.peak_inverter_loss_w)
     stages: list[tuple[Stage, Expr, Expr]] = [
         (kind.converter, pack.modules, figures.junction_temperature_c)
         for kind, pack, figures in zip(plant.kinds, design.packs, packs, strict=True)

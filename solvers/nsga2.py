@@ -8,12 +8,15 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.duplicate import DuplicateElimination
 from pymoo.core.problem import Problem
 from pymoo.core.repair import Repair
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 
 Floats = NDArray[np.float64]
+
+_MATING_ROUNDS = 4  # tries at filling a generation with new points; in a small space more would be in vain
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,17 @@ class Front(NamedTuple):
 
     points: Floats
     feasible: bool
+
+
+class _SamePoints(DuplicateElimination):  # type: ignore[misc]
+    """Finds duplicates by hash, where pymoo would measure every distance."""
+
+    def _do(self, population: Any, others: Any, is_duplicate: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        seen = set() if others is None else {member.X.tobytes() for member in others}
+        for index, member in enumerate(population):
+            is_duplicate[index] = member.X.tobytes() in seen
+            seen.add(member.X.tobytes())
+        return is_duplicate
 
 
 def search(
@@ -72,7 +86,9 @@ def search(
         crossover=SBX(eta=10),
         mutation=PM(eta=5),
         repair=Mend(),
+        eliminate_duplicates=_SamePoints(),
     )
+    algorithm.mating.n_max_iterations = _MATING_ROUNDS
     algorithm.setup(problem, termination=("n_gen", generations), seed=[*seed, 1])
     for _ in range(generations):
         # No offspring means that every point within reach is in the population already.

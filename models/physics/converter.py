@@ -30,9 +30,9 @@ def _loss_ratio(efficiency: Expr, discharging: Expr) -> Expr:
     return directed(discharging, 1 / efficiency - 1, 1 - efficiency)
 
 
-def _map_loss(table: EfficiencyMap, duty: Duty, grid_w: Expr) -> Expr:
+def _map_loss(table: EfficiencyMap, duty: Duty, load: Expr) -> Expr:
     # Below its lowest load a map says nothing. Holding the loss there, not the efficiency, keeps the no-load loss.
-    load = ca.fmax(grid_w * (1 / duty.rated_w), table.load[0])
+    load = ca.fmax(load, table.load[0])
 
     def column(rows: tuple[tuple[float, ...], ...], index: int) -> Expr:
         return interpolate(duty.voltage_v, table.voltage_v or (0.0,), [row[index] for row in rows])
@@ -41,10 +41,10 @@ def _map_loss(table: EfficiencyMap, duty: Duty, grid_w: Expr) -> Expr:
         directed(duty.discharging, column(table.discharge, index), column(table.charge or table.discharge, index))
         for index in range(len(table.load))
     ]
-    return load * duty.rated_w * _loss_ratio(interpolate(load, table.load, by_load), duty.discharging)
+    return load * _loss_ratio(interpolate(load, table.load, by_load), duty.discharging)
 
 
-def _curve_loss(curve: LossCurve, duty: Duty, grid_w: Expr) -> Expr:
+def _curve_loss(curve: LossCurve, duty: Duty, load: Expr) -> Expr:
     scale = directed(duty.discharging, 1.0, curve.charge_factor)
     if curve.link_voltage_v and curve.link_factor:
         scale *= interpolate(duty.link_voltage_v, curve.link_voltage_v, curve.link_factor)
@@ -52,20 +52,42 @@ def _curve_loss(curve: LossCurve, duty: Duty, grid_w: Expr) -> Expr:
         scale * interpolate(duty.voltage_v, curve.voltage_v, terms)
         for terms in (curve.no_load, curve.linear, curve.quadratic)
     )
-    return no_load * duty.rated_w + grid_w * (linear + grid_w * (quadratic * (1 / duty.rated_w)))
+    return no_load + load * (linear + load * quadratic)
+
+
+def _sharing(duty: Duty, grid_w: Expr) -> tuple[Expr, Expr]:
+    """The rating in watts of the modules that run, and their load.
+
+    Where modules are shed, as few run as keep them at `shedding_load`, and at least one. The count is not
+    rounded, which keeps the loss continuous and understates it by a few percent at most.
+    """
+    module_w, aim = 1000 * duty.stage.power_kw, duty.stage.shedding_load
+    load_of_all = grid_w * (1 / duty.rated_w)
+    if not aim:
+        return duty.rated_w, load_of_all
+    return clip(grid_w * (1 / aim), module_w, duty.rated_w), clip(aim, load_of_all, grid_w * (1 / module_w))
+
+
+def _loss_per_unit(duty: Duty, load: Expr) -> Expr:
+    """A running module's loss over its rating."""
+    if duty.stage.efficiency_map:
+        return _map_loss(duty.stage.efficiency_map, duty, load)
+    if duty.stage.loss_curve:
+        return _curve_loss(duty.stage.loss_curve, duty, load)
+    return load * _loss_ratio(duty.stage.efficiency, duty.discharging)
 
 
 def loss(duty: Duty, grid_w: Expr) -> Expr:
     """Watts lost while `grid_w` passes the grid side."""
-    stage = duty.stage
-    if stage.efficiency_map:
-        running_w = _map_loss(stage.efficiency_map, duty, grid_w)
-    elif stage.loss_curve:
-        running_w = _curve_loss(stage.loss_curve, duty, grid_w)
-    else:
-        return grid_w * _loss_ratio(stage.efficiency, duty.discharging)
+    running_w, load = _sharing(duty, grid_w)
+    lost_w = running_w * _loss_per_unit(duty, load)
     # The no-load loss fades with the last fraction of a percent of load, so that switching off is continuous.
-    return ca.fmin(running_w, grid_w)
+    return lost_w if duty.stage.efficiency else ca.fmin(lost_w, grid_w)
+
+
+def module_loss(duty: Duty, grid_w: Expr) -> Expr:
+    """Watts lost in one of the modules that run."""
+    return ca.fmin(1000 * duty.stage.power_kw * _loss_per_unit(duty, _sharing(duty, grid_w)[1]), loss(duty, grid_w))
 
 
 def battery_side(duty: Duty, grid_w: Expr) -> Expr:

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from bess_opt.models.physics.expressions import check_table
-from bess_opt.models.spec import Celsius, Count, NonNegative, Number, Positive, PositiveFraction, Source, Spec
+from bess_opt.models.spec import Celsius, Count, Fraction, NonNegative, Number, Positive, PositiveFraction, Source, Spec
 
 MAX_MAP_ENTRIES = 2000
 
@@ -75,13 +75,14 @@ class Switches(Spec):
 
 
 class Stage(Spec):
-    """One module of a conversion stage. Modules in parallel share their load equally."""
+    """One module of a conversion stage. The modules that run share their load equally."""
 
     description: str | None = None
     power_kw: Positive
     efficiency: PositiveFraction | None = None
     efficiency_map: EfficiencyMap | None = None
     loss_curve: LossCurve | None = None
+    shedding_load: Fraction = 0.0  # modules switch off to keep the others at this load; with 0 all run
     min_voltage_v: Positive | None = None
     max_voltage_v: Positive | None = None
     cost_per_kw: NonNegative | None = None

@@ -47,7 +47,7 @@ class PackState(NamedTuple):
     dc_net_kwh: Expr
     dc_throughput_kwh: Expr
     cell_loss_kwh: Expr
-    peak_stage_loss_w: Expr
+    peak_module_loss_w: Expr
     min_soc: Expr
     max_soc: Expr
     max_temperature_c: Expr
@@ -111,6 +111,7 @@ class PackStep:
             self.cell, old.cell, self.source, self.sign * current_a, ambient_c, self.step_s, formulas
         )
         dc_w = self.dc_power(current_a)
+        module_loss_w = converters.module_loss(self.duty, output_w) if self.duty else 0
         return PackState(
             cell=cell,
             ac_net_kwh=old.ac_net_kwh + kwh_per_w * self.sign * ac_w,
@@ -118,7 +119,7 @@ class PackStep:
             dc_net_kwh=old.dc_net_kwh + kwh_per_w * self.sign * dc_w,
             dc_throughput_kwh=old.dc_throughput_kwh + kwh_per_w * dc_w,
             cell_loss_kwh=old.cell_loss_kwh + kwh_per_w * self.cell_count * heat_w,
-            peak_stage_loss_w=ca.fmax(old.peak_stage_loss_w, ca.fabs(dc_w - output_w)),
+            peak_module_loss_w=ca.fmax(old.peak_module_loss_w, module_loss_w),
             min_soc=ca.fmin(old.min_soc, cell.soc),
             max_soc=ca.fmax(old.max_soc, cell.soc),
             max_temperature_c=ca.fmax(old.max_temperature_c, cell.temperature_c),

@@ -61,7 +61,7 @@ class State(NamedTuple):
     requested_net_kwh: Expr
     requested_kwh: Expr
     unserved_kwh: Expr
-    peak_inverter_loss_w: Expr
+    peak_inverter_loss_w: Expr  # in one module
 
 
 class Flow(NamedTuple):
@@ -152,7 +152,8 @@ def advance(plant: Plant, design: Design, state: State, signal: Expr, ambient_c:
         unserved_w = ca.fmax(request_w - sum(flow.ac_w for flow in flows), 0)
 
     kwh_per_w = step_s / JOULES_PER_KWH
-    inverter_loss_w = ca.fabs(sum(flow.output_w - flow.ac_w for flow in flows))
+    linked_w = sum(flow.ac_w for kind, flow in zip(plant.kinds, flows, strict=True) if kind.on_link)
+    inverter_loss_w = converters.module_loss(link, linked_w) if link else 0
     return State(
         packs=tuple(step.advance(*flow, ambient_c, plant.formulas) for step, flow in zip(steps, flows, strict=True)),
         requested_net_kwh=state.requested_net_kwh + kwh_per_w * sign(discharging) * request_w,

@@ -51,7 +51,7 @@ class Strings:
 
     def figure(self, name: str, series: Floats) -> Floats:
         by_count = np.array([getattr(option, name) for option in self.options], dtype=float)
-        return by_count[series.astype(int) - self.options[0].series]
+        return np.asarray(by_count[series.astype(int) - self.options[0].series])
 
 
 class Space:

@@ -41,21 +41,33 @@ def _rivals(case: CodesignCase, answer: Answer) -> Iterator[str]:
         elif rival is not chosen:
             unfit = "" if rival["feasible"] or rival["unmet_limits"] == ["energy"] else ", which breaks a limit"
             yield (
-                f"That is {_compared(chosen['tco'], rival['tco'])} {title}{unfit}: "
-                f"{design_words(rival)}, at {_money(case, rival['tco'])}."
+                f"It costs {_compared(chosen['tco'], rival['tco'])} {title}{unfit}: "
+                f"{design_words(rival)}, at {_money(case, rival['tco'])} with a life of "
+                f"{amount(rival['life_years'])} years."
             )
 
 
+def _headline(case: CodesignCase, answer: Answer) -> str:
+    chosen, single = answer[answer["recommendation"]], answer["single_chemistry"]
+    design = f"{design_words(chosen)}, costing {_money(case, chosen['tco'])} over {count(case.economics.years, 'year')}"
+    if chosen is single:
+        return f"One chemistry beats every hybrid: {design}."
+    if single and single["tco"] < chosen["tco"]:
+        return (
+            f"One chemistry alone costs {percent(1 - single['tco'] / chosen['tco'])} less, but with all four objectives "
+            f"weighed the best design is hybrid {chosen['combination']}: {design}."
+        )
+    return f"The best design is hybrid {chosen['combination']}: {design}."
+
+
 def summary(case: CodesignCase, answer: Answer) -> list[str]:
-    chosen, single_wins = answer[answer["recommendation"]], answer["recommendation"] == "single_chemistry"
-    lead = "One chemistry beats every hybrid:" if single_wins else f"The best design is hybrid {chosen['combination']}:"
-    years = count(case.economics.years, "year")
+    chosen = answer[answer["recommendation"]]
     lives = " and ".join(f"{pack['cell']} {amount(pack['life_years'])} years" for pack in chosen["packs"])
     lines = [
-        f"{lead} {design_words(chosen)}, costing {_money(case, chosen['tco'])} over {years}.",
-        *_rivals(case, answer),
+        _headline(case, answer),
         f"It costs {_money(case, chosen['capex'])} to buy and {_money(case, chosen['opex'])} to run, at "
         f"{percent(chosen['round_trip_efficiency'] or 0)} round-trip efficiency. Battery life: {lives}.",
+        *_rivals(case, answer),
     ]
     if answer["search"]["window"]["rule"] != "whole":
         whole = chosen["replay"]
