@@ -11,6 +11,8 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from bess_opt.errors import InputError
+from bess_opt.models.physics.cell_spec import Cell
+from bess_opt.models.physics.converter_spec import Converter
 from bess_opt.models.spec import suggestion
 from bess_opt.schema.case import FORMAT_VERSION
 from bess_opt.schema.codesign import CodesignCase
@@ -70,10 +72,13 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _editable(value: Any, depth: int = 0) -> Any:
-    """A copy in plain dictionaries and lists, holding only the keys that were given."""
+    """A copy in plain dictionaries and lists, holding only the keys that were given.
+
+    A component object stays whole: as a table it would take what it lacks from a shipped entry of its name.
+    """
     if depth > MAX_DEPTH:
         raise InputError(f"the case nests deeper than {MAX_DEPTH} levels")
-    if isinstance(value, BaseModel):
+    if isinstance(value, BaseModel) and not isinstance(value, Cell | Converter):
         value = {key: getattr(value, key) for key in type(value).model_fields if key in value.model_fields_set}
     if isinstance(value, Mapping):
         return {key: _editable(child, depth + 1) for key, child in value.items()}
@@ -115,7 +120,13 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
     node: Any = data
     for depth in range(len(parts) - 1):
         key = _place(node, parts, depth)
-        node = node.setdefault(key, {}) if isinstance(node, dict) else node[key]
+        child = node.setdefault(key, {}) if isinstance(node, dict) else node[key]
+        if isinstance(child, Cell | Converter):
+            child = node[key] = _editable(child.model_dump())
+        if isinstance(child, dict) and isinstance(marks := child.get("sources"), dict):
+            below = ".".join([*parts[depth + 1 :], ""])
+            child["sources"] = {name: mark for name, mark in marks.items() if not below.startswith(f"{name}.")}
+        node = child
     key = _place(node, parts, len(parts) - 1)
     if value is None:
         if isinstance(node, dict) and key not in node:

@@ -33,11 +33,12 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         key: value for key, value in base.items() if key in changes or not (replaces_losses and key in _LOSS_MODELS)
     }
     for key, value in changes.items():
-        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        both_tables = key != "sources" and isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = _merge(merged[key], value) if both_tables else value
-    if "sources" in base and "sources" not in changes:
+    if "sources" in base and isinstance(merged["sources"], Mapping):
         # A changed value is no longer the published or fitted one.
-        merged["sources"] = {key: mark for key, mark in base["sources"].items() if _at(merged, key) == _at(base, key)}
+        stale = {key: mark for key, mark in base["sources"].items() if _at(merged, key) != _at(base, key)}
+        merged["sources"] = {key: mark for key, mark in merged["sources"].items() if stale.get(key) != mark}
     return merged
 
 

@@ -70,7 +70,7 @@ def circuit(cell: Cell, state: CellState, soh: Expr, discharging: Expr, step_s: 
     soc_per_a = step_s / (3600 * cell.capacity_ah * soh)
     memory_ohm = [branch.r_ohm * _mean_decay(step_s / branch.tau_s) for branch in cell.rc]
     polarisation_v = sum(ohm * current for ohm, current in zip(memory_ohm, state.branch_a, strict=True))
-    prompt_ohm = cell.r0_ohm + sum(branch.r_ohm for branch in cell.rc) - sum(memory_ohm)
+    prompt_ohm = cell.steady_ohm - sum(memory_ohm)
     drift_ohm = slope(state.soc, cell.ocv.soc, cell.ocv.voltage_v) * (soc_per_a / 2)
     source_v = open_circuit_voltage(cell, state.soc) - factor * polarisation_v
     return Circuit(source_v, factor * prompt_ohm + drift_ohm, factor, soc_per_a)
@@ -106,15 +106,37 @@ def rated_current(cell: Cell, temperature_c: Expr, discharging: Expr) -> Expr:
     return full_a * (1 / DERATING_K) * ca.fmax(margin_k, 0)
 
 
+def _overheating_current(cell: Cell, temperature_c: Expr, factor: Expr, step_s: float) -> Expr | None:
+    """The current that would reach the temperature limit within this one step, for a cell that heats so fast.
+
+    Other cells cannot jump across the derating span, and are spared the square root.
+    """
+    if cell.max_temperature_c is None or cell.mass_kg is None or cell.specific_heat_j_per_kg_k is None:
+        return None
+    kelvin_per_a2 = cell.steady_ohm * step_s / (cell.mass_kg * cell.specific_heat_j_per_kg_k)
+    most_a = max(cell.max_charge_c, cell.max_discharge_c) * cell.capacity_ah
+    if kelvin_per_a2 * cell.largest_factor * most_a**2 <= DERATING_K:
+        return None
+    return ca.sqrt(ca.fmax(cell.max_temperature_c - temperature_c, 0) / (kelvin_per_a2 * factor))
+
+
 def current_limit(
-    cell: Cell, state: CellState, source: Circuit, discharging: Expr, soc: tuple[Expr, Expr], volts: tuple[Expr, Expr]
+    cell: Cell,
+    state: CellState,
+    source: Circuit,
+    discharging: Expr,
+    soc: tuple[Expr, Expr],
+    volts: tuple[Expr, Expr],
+    step_s: float,
 ) -> Expr:
     """The largest size of current within the cell's ratings and the given (low, high) SoC and voltage."""
     # Below half the source voltage, more current gives less power.
     floor_v = ca.fmax(volts[0], source.source_v / 2)
     by_voltage = directed(discharging, source.source_v - floor_v, volts[1] - source.source_v) / source.resistance_ohm
     by_soc = directed(discharging, state.soc - soc[0], soc[1] - state.soc) * (1 / source.soc_per_a)
-    return clip(ca.fmin(by_voltage, by_soc), 0, rated_current(cell, state.temperature_c, discharging))
+    limit_a = clip(ca.fmin(by_voltage, by_soc), 0, rated_current(cell, state.temperature_c, discharging))
+    by_heat = _overheating_current(cell, state.temperature_c, source.factor, step_s)
+    return limit_a if by_heat is None else ca.fmin(limit_a, by_heat)
 
 
 def heat(cell: Cell, state: CellState, factor: Expr, current_a: Expr, step_s: float, formulas: Formulas) -> Expr:
@@ -122,7 +144,7 @@ def heat(cell: Cell, state: CellState, factor: Expr, current_a: Expr, step_s: fl
 
     As published (co-design paper, eq. 1), every branch's resistor carries the whole current.
     """
-    watts = (cell.r0_ohm + sum(branch.r_ohm for branch in cell.rc)) * current_a**2
+    watts = cell.steady_ohm * current_a**2
     if formulas == "corrected":
         for branch, branch_a in zip(cell.rc, state.branch_a, strict=True):
             lag_a, spans = branch_a - current_a, step_s / branch.tau_s

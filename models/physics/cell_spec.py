@@ -1,5 +1,6 @@
 """What describes a cell."""
 
+import math
 from itertools import pairwise
 from typing import Self
 
@@ -100,6 +101,15 @@ class Cell(Spec):
     @property
     def energy_kwh(self) -> float:
         return self.capacity_ah * self.nominal_voltage_v / 1000
+
+    @property
+    def steady_ohm(self) -> float:
+        """The resistance to a lasting current, before any factor."""
+        return self.r0_ohm + sum(branch.r_ohm for branch in self.rc)
+
+    @property
+    def largest_factor(self) -> float:
+        return math.prod(max(table.factor) for _, table in self if isinstance(table, ResistanceFactor))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -86,7 +86,7 @@ class PackStep:
         if converter and converter.max_voltage_v:
             high_v = ca.fmin(high_v, converter.max_voltage_v / design.series)
         window = (design.soc_min, design.soc_max)
-        self.limit_a = cells.current_limit(cell, state.cell, self.source, discharging, window, (low_v, high_v))
+        self.limit_a = cells.current_limit(cell, state.cell, self.source, discharging, window, (low_v, high_v), step_s)
         if converter and converter.max_current_a:
             self.limit_a = ca.fmin(self.limit_a, converter.max_current_a * design.modules / design.parallel)
 

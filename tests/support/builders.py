@@ -1,0 +1,48 @@
+"""Small cases for tests."""
+
+import numpy as np
+import pandas as pd
+
+import bess_opt
+
+SMALL_SEARCH = {
+    "series.frequency.generated.days": 0.25,
+    "search.window_h": 1,
+    "search.population": 16,
+    "search.generations": 6,
+}
+
+IDEAL_CELL = {  # 100 in series hold 40 kWh at a flat 400 V
+    "capacity_ah": 100,
+    "nominal_voltage_v": 4,
+    "min_voltage_v": 2,
+    "max_voltage_v": 6,
+    "max_charge_c": 10,
+    "max_discharge_c": 10,
+    "ocv": {"soc": [0, 1], "voltage_v": [4, 4]},
+    "r0_ohm": 1e-12,
+}
+
+
+def series(values, step_s=1.0):
+    stamps = pd.date_range("2024-01-01", periods=len(values), freq=pd.Timedelta(seconds=step_s))
+    return pd.Series(np.asarray(values, dtype=float), index=stamps)
+
+
+def pack(cell=(), **keys):
+    return {"cell": IDEAL_CELL | dict(cell), "series": 100, "parallel": 1} | keys
+
+
+def simulate_case(packs, values, step_s=1.0, signal="power", **keys):
+    packs = packs if isinstance(packs, list) else [packs]
+    given = {signal: series(values, step_s)} | keys.pop("series", {})
+    return {"study": "simulate", "packs": packs, "series": given} | keys
+
+
+def simulate(*arguments, **keys):
+    return bess_opt.run(simulate_case(*arguments, **keys))
+
+
+def trace(result, column, pack=0):
+    table = result.tables["pack_trace"]
+    return table.loc[table["pack"] == pack, column].to_numpy()
