@@ -90,7 +90,7 @@ def envelope(service: Service, frequency_hz: Expr) -> tuple[Expr, Expr, Expr]:
 def requested_power(service: Service, frequency_hz: Expr, soc: Expr) -> Expr:
     """The reference in kW, moved to the envelope's edge as `soc` strays by `soc_band` from its target."""
     lower_kw, reference_kw, upper_kw = envelope(service, frequency_hz)
-    surplus = (soc - service.soc_target) * (1 / service.soc_band)
+    surplus = (soc - service.soc_target) / service.soc_band
     return (
         reference_kw
         + clip(surplus, 0, 1) * (upper_kw - reference_kw)

@@ -65,7 +65,7 @@ def circuit(cell: Cell, state: CellState, soh: Expr, discharging: Expr, step_s: 
     The C-rate that sets the resistance has the new direction and the last step's size, which spares an
     iteration and is exact from the second step of any constant current.
     """
-    c_rate = sign(discharging) * ca.fabs(state.current_a) * (1 / cell.capacity_ah)
+    c_rate = sign(discharging) * ca.fabs(state.current_a) / cell.capacity_ah
     factor = resistance_factor(cell, state.soc, state.temperature_c, c_rate, soh)
     soc_per_a = step_s / (3600 * cell.capacity_ah * soh)
     memory_ohm = [branch.r_ohm * _mean_decay(step_s / branch.tau_s) for branch in cell.rc]
@@ -103,7 +103,7 @@ def rated_current(cell: Cell, temperature_c: Expr, discharging: Expr) -> Expr:
     for margin in margins_k:
         margin_k = ca.fmin(margin_k, margin)
     full_a = directed(discharging, cell.max_discharge_c * cell.capacity_ah, cell.max_charge_c * cell.capacity_ah)
-    return full_a * (1 / DERATING_K) * ca.fmax(margin_k, 0)
+    return full_a / DERATING_K * ca.fmax(margin_k, 0)
 
 
 def _overheating_current(cell: Cell, temperature_c: Expr, factor: Expr, step_s: float) -> Expr | None:
@@ -133,7 +133,7 @@ def current_limit(
     # Below half the source voltage, more current gives less power.
     floor_v = ca.fmax(volts[0], source.source_v / 2)
     by_voltage = directed(discharging, source.source_v - floor_v, volts[1] - source.source_v) / source.resistance_ohm
-    by_soc = directed(discharging, state.soc - soc[0], soc[1] - state.soc) * (1 / source.soc_per_a)
+    by_soc = directed(discharging, state.soc - soc[0], soc[1] - state.soc) / source.soc_per_a
     limit_a = clip(ca.fmin(by_voltage, by_soc), 0, rated_current(cell, state.temperature_c, discharging))
     by_heat = _overheating_current(cell, state.temperature_c, source.factor, step_s)
     return limit_a if by_heat is None else ca.fmin(limit_a, by_heat)

@@ -62,10 +62,10 @@ def _sharing(duty: Duty, grid_w: Expr) -> tuple[Expr, Expr]:
     rounded, which keeps the loss continuous and understates it by a few percent at most.
     """
     module_w, aim = 1000 * duty.stage.power_kw, duty.stage.shedding_load
-    load_of_all = grid_w * (1 / duty.rated_w)
+    load_of_all = grid_w / duty.rated_w
     if not aim:
         return duty.rated_w, load_of_all
-    return clip(grid_w * (1 / aim), module_w, duty.rated_w), clip(aim, load_of_all, grid_w * (1 / module_w))
+    return clip(grid_w / aim, module_w, duty.rated_w), clip(aim, load_of_all, grid_w / module_w)
 
 
 def _loss_per_unit(duty: Duty, load: Expr) -> Expr:

@@ -28,7 +28,7 @@ def sign(discharging: Expr) -> Expr:
 
 def _bends(xs: Sequence[float], ys: Sequence[Expr]) -> list[tuple[float, Expr]]:
     """Each point with the change of slope there, for a line that is flat beyond its ends."""
-    slopes = [0.0, *((y1 - y0) * (1 / (x1 - x0)) for (x0, y0), (x1, y1) in pairwise(zip(xs, ys, strict=True))), 0.0]
+    slopes = [0.0, *((y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(zip(xs, ys, strict=True))), 0.0]
     bends = [(x, after - before) for x, (before, after) in zip(xs, pairwise(slopes), strict=True)]
     return [(x, bend) for x, bend in bends if not (isinstance(bend, float) and bend == 0)]
 

@@ -101,7 +101,7 @@ class PackStep:
     def current(self, output_w: Expr) -> Expr:
         """The current behind `output_w`, within the limit."""
         dc_w = converters.battery_side(self.duty, output_w) if self.duty else output_w
-        current_a = cells.cell_current(self.source, self.sign * dc_w * (1 / self.cell_count))
+        current_a = cells.cell_current(self.source, self.sign * dc_w / self.cell_count)
         return ca.fmin(ca.fabs(current_a), self.limit_a)
 
     def advance(self, current_a: Expr, output_w: Expr, ac_w: Expr, ambient_c: Expr, formulas: Formulas) -> PackState:

@@ -114,7 +114,7 @@ def _share_power(
 
 def _follow_current(step: PackStep, link: Duty | None, pack_a: Expr) -> tuple[Flow, Expr]:
     """One pack driven by current, and the shortfall in watts at its terminal voltage."""
-    wanted_a = pack_a * (1 / step.design.parallel)
+    wanted_a = pack_a / step.design.parallel
     current_a = ca.fmin(wanted_a, step.limit_a)
     ratings_w = [duty.rated_w for duty in [step.duty] if duty]
     if link:
@@ -142,7 +142,7 @@ def advance(plant: Plant, design: Design, state: State, signal: Expr, ambient_c:
         flows, request_w = [flow], flow.ac_w + unserved_w
     else:
         fills = [
-            (old.cell.soc - pack.soc_min) * (1 / (pack.soc_max - pack.soc_min))
+            (old.cell.soc - pack.soc_min) / (pack.soc_max - pack.soc_min)
             for pack, old in zip(design.packs, state.packs, strict=True)
         ]
         nominal = [pack.share for pack in design.packs]

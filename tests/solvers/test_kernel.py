@@ -64,6 +64,15 @@ def test_work_on_the_design_alone_is_moved_out_of_the_step():
     assert ca.OP_EXP not in {LAG.step.instruction_id(index) for index in range(LAG.step.n_instructions())}
 
 
+def test_divisions_by_design_values_and_numbers_become_products():
+    recurrence = Recurrence.trace(
+        lambda design, inputs: (1,), lambda design, state, inputs: (state[0] / design[0] + inputs[0] / 3,), (0,), 1
+    )
+    assert ca.OP_DIV not in {recurrence.step.instruction_id(k) for k in range(recurrence.step.n_instructions())}
+    final = Kernel(recurrence).run(np.array([[2.0, 5.0]]), np.array([[6.0], [9.0]])).final
+    np.testing.assert_allclose(final, [[2.5 / 2 + 3, 2.2 / 5 + 3]], rtol=1e-15)
+
+
 def test_a_run_allocates_nothing_for_each_step():
     kernel, long = Kernel(LAG), np.zeros((200_000, 1))
     kernel.run(DESIGNS, SIGNAL)

@@ -54,8 +54,8 @@ def _headline(case: CodesignCase, answer: Answer) -> str:
         return f"One chemistry beats every hybrid: {design}."
     if single and single["tco"] < chosen["tco"]:
         return (
-            f"One chemistry alone costs {percent(1 - single['tco'] / chosen['tco'])} less, but with all four objectives "
-            f"weighed the best design is hybrid {chosen['combination']}: {design}."
+            f"One chemistry alone costs {percent(1 - single['tco'] / chosen['tco'])} less, but with all four "
+            f"objectives weighed the best design is hybrid {chosen['combination']}: {design}."
         )
     return f"The best design is hybrid {chosen['combination']}: {design}."
 
