@@ -31,6 +31,10 @@ def duration(hours: float) -> str:
     return f"{amount(hours)} h" if hours >= 1 else f"{amount(hours * 60)} min"
 
 
+def life_words(years: float) -> str:
+    return "over 100 years" if years > 100 else f"{amount(years)} years"
+
+
 def pack_words(pack: Mapping[str, Any]) -> str:
     behind = f" behind {pack['modules']} x {pack['converter']}" if pack["converter"] else ""
     return f"{pack['cell']} {pack['series']}s{pack['parallel']}p ({amount(pack['energy_kwh'])} kWh){behind}"

@@ -14,7 +14,7 @@ from bess_opt.schema.simulate import SimulateCase
 from bess_opt.studies.findings import Findings, Progress
 from bess_opt.studies.runs import cautions, figures_of, run_traced
 from bess_opt.studies.simulator import Simulator
-from bess_opt.wording import amount, duration, pack_words, percent
+from bess_opt.wording import amount, duration, life_words, pack_words, percent
 
 TABLES = ("packs", "trace", "pack_trace")
 
@@ -66,7 +66,7 @@ def _summary(answer: dict[str, Any]) -> list[str]:
         first += f", at {percent(answer['round_trip_efficiency'])} round-trip efficiency"
     lines = [f"{first}."]
     for index, pack in enumerate(answer["packs"]):
-        life = f", lasting {amount(pack['life_years'])} years at this duty" if pack["life_years"] is not None else ""
+        life = f", lasting {life_words(pack['life_years'])} at this duty" if pack["life_years"] is not None else ""
         lines.append(
             f"Pack {index}, {pack_words(pack)}: SoC {pack['min_soc']:.2f} to {pack['max_soc']:.2f}, ending at "
             f"{pack['final_soc']:.2f}; up to {pack['max_temperature_c']:.1f} C; {amount(pack['cycles'])} cycles{life}."

@@ -5,7 +5,7 @@ from typing import Any
 
 from bess_opt.schema.codesign import CodesignCase
 from bess_opt.studies.codesign.judge import SHORTER_LIFE
-from bess_opt.wording import amount, count, design_words, duration, percent
+from bess_opt.wording import amount, count, design_words, duration, life_words, percent
 
 COST_DRIFT = 0.02
 """A cost that moves by more than this is worth a warning."""
@@ -43,7 +43,7 @@ def _rivals(case: CodesignCase, answer: Answer) -> Iterator[str]:
             yield (
                 f"It costs {_compared(chosen['tco'], rival['tco'])} {title}{unfit}: "
                 f"{design_words(rival)}, at {_money(case, rival['tco'])} with a life of "
-                f"{amount(rival['life_years'])} years."
+                f"{life_words(rival['life_years'])}."
             )
 
 
@@ -62,7 +62,7 @@ def _headline(case: CodesignCase, answer: Answer) -> str:
 
 def summary(case: CodesignCase, answer: Answer) -> list[str]:
     chosen = answer[answer["recommendation"]]
-    lives = " and ".join(f"{pack['cell']} {amount(pack['life_years'])} years" for pack in chosen["packs"])
+    lives = " and ".join(f"{pack['cell']} {life_words(pack['life_years'])}" for pack in chosen["packs"])
     lines = [
         _headline(case, answer),
         f"It costs {_money(case, chosen['capex'])} to buy and {_money(case, chosen['opex'])} to run, at "
