@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from bess_opt.errors import InputError
@@ -122,7 +123,9 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
         key = _place(node, parts, depth)
         child = node.setdefault(key, {}) if isinstance(node, dict) else node[key]
         if isinstance(child, Cell | Converter):
-            child = node[key] = _editable(child.model_dump())
+            child = node[key] = _editable(child.model_dump()) | {"base": False}
+        elif isinstance(child, pd.Series):
+            child = node[key] = {"data": child}
         if isinstance(child, dict) and isinstance(marks := child.get("sources"), dict):
             below = ".".join([*parts[depth + 1 :], ""])
             child["sources"] = {name: mark for name, mark in marks.items() if not below.startswith(f"{name}.")}
@@ -130,7 +133,7 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
     key = _place(node, parts, len(parts) - 1)
     if value is None:
         if isinstance(node, dict) and key not in node:
-            raise InputError(f"cannot remove {dotted}: the case does not give it")
+            raise InputError(f"cannot remove {dotted}: the case does not give it (false drops a catalogue value)")
         del node[key]
         return
     if parts[0] == "series" and len(parts) == 3 and key in _ORIGINS:  # the new origin takes the old one's place

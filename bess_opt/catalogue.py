@@ -35,11 +35,28 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     for key, value in changes.items():
         both_tables = key != "sources" and isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = _merge(merged[key], value) if both_tables else value
-    if "sources" in base and isinstance(merged["sources"], Mapping):
+        if value is False and key in base:
+            del merged[key]
+    if "sources" in base and isinstance(merged.get("sources"), Mapping):
         # A changed value is no longer the published or fitted one.
         stale = {key: mark for key, mark in base["sources"].items() if _at(merged, key) != _at(base, key)}
         merged["sources"] = {key: mark for key, mark in merged["sources"].items() if stale.get(key) != mark}
     return merged
+
+
+def _resized(cell: Mapping[str, Any], capacity_ah: Any) -> Mapping[str, Any]:
+    """The same kind of cell at another capacity, as if so many of it stood in parallel."""
+    if not isinstance(capacity_ah, int | float) or not capacity_ah > 0 or capacity_ah == cell["capacity_ah"]:
+        return cell
+    ratio = capacity_ah / cell["capacity_ah"]
+    scaled = {
+        "r0_ohm": cell["r0_ohm"] / ratio,
+        "rc": [branch | {"r_ohm": branch["r_ohm"] / ratio} for branch in cell["rc"]],
+        "mass_kg": cell["mass_kg"] * ratio,
+        "cooling_w_per_k": cell["cooling_w_per_k"] * ratio,
+    }
+    mark = {"mark": "assumed", "note": f"Scaled by capacity from the catalogue's {cell['capacity_ah']:g} Ah cell"}
+    return {**cell, **scaled, "sources": cell["sources"] | dict.fromkeys(scaled, mark)}
 
 
 def expand(section: Section, entry: Any, name: str | None = None) -> Any:
@@ -47,12 +64,19 @@ def expand(section: Section, entry: Any, name: str | None = None) -> Any:
     if not isinstance(entry, Mapping):
         return entry
     changes = dict(entry)
-    base = changes.pop("base", name if name in shipped(section) else None)
-    if base is None:
+    whole_cell = all(key in changes for key, field in Cell.model_fields.items() if field.is_required())
+    if whole_cell and name in shipped(section) and "base" not in changes:
+        raise ValueError(
+            f'{name} describes a whole cell under a shipped name; add base = false, or base = "{name}" to take '
+            "its other values from the catalogue"
+        )
+    base = changes.pop("base", name if name in shipped(section) else False)
+    if base is False:
         return changes
     if not isinstance(base, str) or base not in shipped(section):
         raise ValueError(f"base {base!r} is not in the catalogue; {suggestion(str(base), shipped(section))}")
-    return _merge(shipped(section)[base], changes)
+    start = shipped(section)[base]
+    return _merge(_resized(start, changes.get("capacity_ah")) if section == "cells" else start, changes)
 
 
 def marked_values(component: Cell | Stage, prefix: str = "") -> Iterator[dict[str, Any]]:

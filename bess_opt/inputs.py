@@ -19,7 +19,6 @@ GENERATED = "The frequency is generated, not measured. Set series.frequency.file
 
 _PLAUSIBLE_HZ = 5.0
 _COARSE_FREQUENCY_S = 15.0
-_COARSE_STEP_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -102,9 +101,6 @@ def read_inputs(case: PlantCase) -> Inputs:
         warnings.append(GENERATED)
     if case.service:
         warnings += _check_frequency(signal, case.service.nominal_frequency_hz)
-
-    if min(signal.step_s, case.max_step_s) > _COARSE_STEP_S:
-        warnings.append("With so long a max_step_s, resistances and limits lag behind the cells, and losses are rough.")
 
     rows = np.column_stack([signal.values, np.full(len(signal.values), case.ambient_temperature_c)])
     if source_c := case.series.ambient_temperature:

@@ -1,7 +1,9 @@
 """Result tables as CSV files that a spreadsheet opens safely and that read back with their types."""
 
+from datetime import timezone
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 from pandas.api import types
@@ -14,7 +16,9 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
 
     def kind(column: pd.Series) -> str:
         if types.is_datetime64_any_dtype(column):
-            return f"time {column.dt.tz}" if column.dt.tz else "time"
+            zone = column.dt.tz
+            # Other libraries' zones have no name that reads back; their stamps return in UTC.
+            return f"time {zone if isinstance(zone, ZoneInfo | timezone) else 'UTC'}" if zone else "time"
         if types.is_bool_dtype(column):
             return "flag"
         if types.is_integer_dtype(column):

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 WINDOW_RULES = {
-    "typical": "of the stretches whose throughput is within 2 % of the record's mean, the one of median energy swing",
+    "typical": "of the stretches whose throughput is nearest the record's mean, the one of median energy swing",
     "hardest": "the stretch with the largest energy swing",
-    "whole": "the whole record, as it is no longer than search.window_h",
+    "whole": "the whole record",
 }
 
 

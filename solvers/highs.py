@@ -15,6 +15,13 @@ class Outcome:
     objective: float | None
     bound: float | None
 
+    @property
+    def gap(self) -> float:
+        """Relative to the objective; 1 where nothing is proven."""
+        if self.objective is None or self.bound is None:
+            return 1.0
+        return min(abs(self.objective - self.bound) / max(abs(self.objective), 1e-9), 1.0)
+
 
 def solve(model: Any, *, gap: float, time_limit_s: float) -> Outcome:
     """Solve to a relative `gap` and load the best solution found. The objective must be bounded."""

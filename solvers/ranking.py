@@ -1,6 +1,8 @@
 """Ranks alternatives (rows) on criteria (columns). Scores run from 0 to 1, and higher is better.
 
 `weights` may hold many sets, with the criteria on its last axis; the scores then have one row for each.
+`bounds` is two rows, the low and the high end of each criterion. It fixes the scales, so that no row's score
+depends on the other rows; a value beyond a bound counts as that bound.
 """
 
 from collections.abc import Sequence
@@ -24,21 +26,33 @@ def _ratio(top: Floats, bottom: Floats, undefined: float) -> Floats:
     return np.asarray(np.divide(top, bottom, out=np.full_like(top, undefined), where=bottom > 0))
 
 
-def weighted_sum(matrix: ArrayLike, weights: ArrayLike, benefit: Sequence[bool]) -> Floats:
-    """One less the weighted distance from the best, with each criterion scaled from its best to its worst."""
-    costs = np.where(benefit, -1.0, 1.0) * np.asarray(matrix, dtype=float)
-    spread = np.ptp(costs, axis=0)
+def _from_best(matrix: ArrayLike, benefit: Sequence[bool], bounds: ArrayLike | None) -> Floats:
+    """Each value's place from the best (0) to the worst (1) of the rows, or of the bounds."""
+    signs = np.where(benefit, -1.0, 1.0)
+    costs, ends = (signs * np.asarray(rows, dtype=float) for rows in (matrix, matrix if bounds is None else bounds))
+    spread = np.ptp(ends, axis=0)
     # A spread of rounding errors would otherwise be stretched to the criterion's whole weight.
-    spread[spread <= 1e-12 * np.abs(costs).max(axis=0)] = 0
-    return 1 - _shares(weights) @ _ratio(costs - costs.min(axis=0), spread, 0).T
+    spread[spread <= 1e-12 * np.abs(ends).max(axis=0)] = 0
+    return np.clip(_ratio(costs - ends.min(axis=0), spread, 0), 0, 1)
 
 
-def topsis(matrix: ArrayLike, weights: ArrayLike, benefit: Sequence[bool]) -> Floats:
+def weighted_sum(
+    matrix: ArrayLike, weights: ArrayLike, benefit: Sequence[bool], bounds: ArrayLike | None = None
+) -> Floats:
+    """One less the weighted distance from the best, with each criterion scaled from its best to its worst."""
+    return 1 - _shares(weights) @ _from_best(matrix, benefit, bounds).T
+
+
+def topsis(matrix: ArrayLike, weights: ArrayLike, benefit: Sequence[bool], bounds: ArrayLike | None = None) -> Floats:
     """Closeness to the ideal, with vector scaling (Hwang and Yoon). Where all rows are alike, each scores 1."""
-    gains = np.where(benefit, 1.0, -1.0) * np.asarray(matrix, dtype=float)
-    scaled, squares = _ratio(gains, np.linalg.norm(gains, axis=0), 0), _shares(weights) ** 2
-    to_best = np.sqrt(squares @ ((scaled - scaled.max(axis=0)) ** 2).T)
-    to_worst = np.sqrt(squares @ ((scaled - scaled.min(axis=0)) ** 2).T)
+    if bounds is None:
+        gains = np.where(benefit, 1.0, -1.0) * np.asarray(matrix, dtype=float)
+        scaled = _ratio(gains, np.linalg.norm(gains, axis=0), 0)
+        gaps = scaled.max(axis=0) - scaled, scaled - scaled.min(axis=0)
+    else:
+        places = _from_best(matrix, benefit, bounds)
+        gaps = places, 1 - places
+    to_best, to_worst = (np.sqrt(_shares(weights) ** 2 @ (gap**2).T) for gap in gaps)
     return _ratio(to_worst, to_best + to_worst, 1)
 
 

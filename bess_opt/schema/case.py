@@ -47,6 +47,8 @@ class SeriesSource(SeriesFile):
     @model_validator(mode="before")
     @classmethod
     def _bare_series(cls, value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            raise ValueError("give one column of the DataFrame, as a Series")
         return {"data": value} if isinstance(value, pd.Series) else value
 
     @model_validator(mode="after")

@@ -1,7 +1,7 @@
 """The case of the `codesign` study."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, Tag, model_validator
@@ -26,7 +26,7 @@ def ends(value: float | Range) -> tuple[float, float]:
 class Requirement(Spec):
     power_kw: Annotated[Positive, Field(le=1e7)]
     energy_kwh: Annotated[Positive, Field(le=1e8)]  # nameplate
-    energy_margin: NonNegative = Field(default=0.15, le=9)
+    energy_margin: Fraction = 0.15
     soc_min: Fraction = 0.1
     soc_max: Fraction = 0.9
     initial_soc: Fraction = 0.5
@@ -107,7 +107,7 @@ class LinkSpace(Spec):
 class Search(Spec):
     population: Annotated[Count, Field(ge=4, le=5000)] = 100
     generations: Annotated[Count, Field(le=10_000)] = 50
-    window_h: Annotated[Positive, Field(le=1e6)] = 8.0
+    window_h: Annotated[Positive, Field(le=1e6)] | None = None
     window_rule: Literal["typical", "hardest"] = "typical"
 
 
@@ -124,10 +124,25 @@ class Weights(Spec):
         return self
 
 
+class Bounds(Spec):
+    cost: tuple[NonNegative, NonNegative]
+    efficiency: tuple[Fraction, Fraction]
+    battery_life: tuple[NonNegative, NonNegative]
+    reliability: tuple[NonNegative, NonNegative]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, (low, high) in self:
+            if low >= high:
+                raise ValueError(f"{name} takes its low end and then its high end, got {low:g} and {high:g}")
+        return self
+
+
 class Ranking(Spec):
     method: Literal["weighted_sum", "topsis"] = "weighted_sum"
     weights: Weights | None = None
     pairwise: tuple[tuple[Positive, ...], ...] | None = None
+    bounds: Bounds | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -188,6 +203,10 @@ class CodesignCase(PlantCase):
 
     @model_validator(mode="after")
     def _check_components(self) -> Self:
+        for name in chain(*self.candidates.cell_pairs):  # also those that `combinations` leaves out
+            self.check_name("candidates.cell_pairs", "cells", name)
+        for name in chain(*self.candidates.topologies):
+            self.check_name("candidates.topologies", "converters", name)
         for key, component in self.components().items():
             cell = key.startswith("cells.")
             needs = ("cycle_life", "cost_per_kwh") if cell else ("min_voltage_v", "max_voltage_v", "cost_per_kw")

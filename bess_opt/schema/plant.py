@@ -54,7 +54,7 @@ class PlantCase(Case):
     series: PlantSeries
     service: Service | None = None
     ambient_temperature_c: Celsius = 25.0
-    max_step_s: Annotated[Number, Field(ge=0.01)] = 5.0
+    max_step_s: Annotated[Number, Field(ge=0.01, le=60)] = 5.0
     cells: dict[str, Cell] = Field(default_factory=dict)
     converters: dict[str, Converter] = Field(default_factory=dict)
 
@@ -74,11 +74,14 @@ class PlantCase(Case):
             raise ValueError(f"[service] acts on frequency, but the series is a {self.series.signal}; remove one")
         if self.series.ambient_temperature and "ambient_temperature_c" in self.model_fields_set:
             raise ValueError("give ambient_temperature_c or series.ambient_temperature, not both")
-        for key, section, name in self.references():
-            known = [*getattr(self, section), *catalogue.shipped(section)]
-            if name not in known:
-                raise ValueError(f"{key}: unknown {section[:-1]} {name!r}; {suggestion(name, dict.fromkeys(known))}")
+        for reference in self.references():
+            self.check_name(*reference)
         return self
+
+    def check_name(self, key: str, section: Kind, name: str) -> None:
+        known = {**getattr(self, section), **catalogue.shipped(section)}
+        if name not in known:
+            raise ValueError(f"{key}: unknown {section[:-1]} {name!r}; {suggestion(name, known)}")
 
     def references(self) -> Iterator[tuple[str, Kind, str]]:
         """Each key that names a component, with the kind and the name."""
@@ -115,4 +118,6 @@ class PlantCase(Case):
         data = super().resolved()
         for _, section, name in self.references():
             data[section][name] = self._component(section, name).model_dump(mode="json", exclude_none=True)
+        for entry in (*data["cells"].values(), *data["converters"].values()):
+            entry["base"] = False  # whole as it stands, whatever a later catalogue holds under its name
         return data

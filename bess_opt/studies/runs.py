@@ -133,13 +133,26 @@ def _too_hot(label: str, stage: Stage | None, junction_c: float | None) -> list[
     return []
 
 
+def _off_the_map(label: str, stage: Stage | None, low_v: float, high_v: float) -> list[str]:
+    losses = stage and (stage.efficiency_map or stage.loss_curve)
+    volts = losses.voltage_v if losses else None
+    if not volts or len(volts) == 1 or (low_v >= 0.98 * volts[0] and high_v <= 1.02 * volts[-1]):
+        return []
+    return [
+        f"The converter of {label} ran from {low_v:.0f} to {high_v:.0f} V, but its losses are known from "
+        f"{volts[0]:g} to {volts[-1]:g} V only, and were held at the nearer end."
+    ]
+
+
 def cautions(plant: Plant, labels: Sequence[str], run: Traced) -> list[str]:
     """Where a run left the range of its data or of its parts."""
     found = _too_hot("The inverters' switches", plant.inverter, run.performance.inverter_junction_temperature_c)
     for index, (label, kind) in enumerate(zip(labels, plant.kinds, strict=True)):
         junction_c = run.performance.packs[index].junction_temperature_c
         found += _too_hot(f"The converter switches of {label}", kind.converter, junction_c)
-        coldest_c = run.pack_table.loc[run.pack_table["pack"] == index, "temperature_c"].min()
+        rows = run.pack_table[run.pack_table["pack"] == index]
+        found += _off_the_map(label, kind.converter, rows["voltage_v"].min(), rows["voltage_v"].max())
+        coldest_c = rows["temperature_c"].min()
         hottest_c, table = run.state.packs[index].max_temperature_c, kind.cell.resistance_by_temperature
         if table and (coldest_c < table.axis[0] - 1 or hottest_c > table.axis[-1] + 1):
             found.append(

@@ -54,7 +54,7 @@ def _converter_cautions(plant: Plant, design: Design) -> list[str]:
         nominal_v = pack.series * kind.cell.nominal_voltage_v
         lowest = float(ratings.lowest_efficiency(converter, nominal_v, design.link_voltage_v))
         if lowest < (converter.min_efficiency or 0):
-            found.append(f"Pack {index}'s converter falls to {percent(lowest)} efficiency, below its min_efficiency.")
+            found.append(f"Pack {index}'s converter falls to {lowest:.4f} efficiency, below its min_efficiency.")
     return found
 
 

@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -85,7 +85,7 @@ class Cell(Spec):
     resistance_by_c_rate: FactorByCRate | None = None
     resistance_by_soh: FactorBySoh | None = None
     mass_kg: Positive | None = None
-    specific_heat_j_per_kg_k: Positive | None = None
+    specific_heat_j_per_kg_k: Annotated[Number, Field(ge=100)] | None = None
     cooling_w_per_k: NonNegative | None = None
     min_temperature_c: Celsius | None = None
     min_charge_temperature_c: Celsius | None = None

@@ -87,8 +87,8 @@ def _split_on_link(link: Duty, ac_w: Expr, shares: Sequence[Expr], limits_w: Seq
     link_w = converters.battery_side(link, ac_w)
     if len(shares) == 1:
         return [(link_w, ac_w)]
-    scale = 1 / (sum(shares) + _TINY)
-    outputs_w = allocate(link_w, [share * scale for share in shares], limits_w)
+    scale = 1 / (sum(shares) + len(shares) * _TINY)
+    outputs_w = allocate(link_w, [(share + _TINY) * scale for share in shares], limits_w)
     ratio = ac_w / (sum(outputs_w) + len(shares) * _TINY)
     return [(output_w, (output_w + _TINY) * ratio) for output_w in outputs_w]
 

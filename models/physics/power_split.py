@@ -32,14 +32,18 @@ def balanced_shares(
         gap = fills[one] - fills[other]
         shift = sign(discharging) * (soc_gain / (len(shares) - 1)) * (gap - clip(gap, -soc_band, soc_band))
         moved[one], moved[other] = moved[one] + shift, moved[other] - shift
-    return [ca.fmax(share, 0) for share in moved]
+    moved = [ca.fmax(share, 0) for share in moved]
+    # Of two packs, one with a share above 1 simply takes it all.
+    return [share / sum(moved) for share in moved] if len(moved) > 2 else moved
 
 
 def allocate(total_w: Expr, shares: Sequence[Expr], limits_w: Sequence[Expr]) -> list[Expr]:
-    """Split `total_w` by shares within the limits. What one cannot take goes to the others, in order."""
+    """Split `total_w` by shares within the limits. What one cannot take goes to the others, by their headroom."""
     if len(shares) == 1:
         return [ca.fmin(total_w, limits_w[0])]
+    if len(shares) == 2:  # the same rule, with no division
+        first_w = ca.fmin(total_w - ca.fmin(ca.fmin(shares[1], 1) * total_w, limits_w[1]), limits_w[0])
+        return [first_w, ca.fmin(total_w - first_w, limits_w[1])]
     parts = [ca.fmin(share * total_w, limit) for share, limit in zip(shares, limits_w, strict=True)]
-    for index, limit in enumerate(limits_w):
-        parts[index] = clip(total_w - sum(parts[:index] + parts[index + 1 :]), 0, limit)
-    return parts
+    used = clip((total_w - sum(parts)) / ca.fmax(sum(limits_w) - sum(parts), 1e-9), 0, 1)
+    return [part + used * (limit - part) for part, limit in zip(parts, limits_w, strict=True)]

@@ -54,6 +54,12 @@ TEXT = case_files()["two-packs"].read_text(encoding="utf-8")
         ("two-packs", {"packs.0.converter": {"power_kw": 5}}, "exactly one of efficiency"),
         ("two-packs", {"ambient_temperature_c": 298}, "Celsius"),
         ("two-packs", {"series.ambient_temperature.file": "t.csv"}, "not both"),
+        ("hybrid", {"requirement.energy_margin": 5}, "write 0.05"),
+        ("hybrid", {"candidates.combinations": ["C1"], "candidates.cell_pairs.2.0": "ltoo"}, "unknown cell 'ltoo'"),
+        ("hybrid", {"cells.lfp": IDEAL_CELL}, "add base = false"),
+        ("hybrid", {"cells.lfp.specific_heat_j_per_kg_k": 1}, "greater than or equal to 100"),
+        ("hybrid", {"max_step_s": 3600}, "less than or equal to 60"),
+        ("hybrid", {"series.frequency": series([50, 50]).to_frame()}, "one column of the DataFrame"),
         ("hybird", {}, "did you mean 'hybrid'"),
     ],
 )
@@ -152,6 +158,12 @@ def test_a_cell_object_takes_nothing_from_a_shipped_cell_of_its_name():
     )
     changed = load_case(case, {"cells.lto.capacity_ah": 7}).cell("lto")
     assert (changed.capacity_ah, changed.cycle_life, changed.rc, changed.sources) == (7, None, (), {})
+    assert load_case(case.resolved()).cell("lto") == case.cell("lto")
+
+
+def test_a_bare_series_takes_a_unit_by_override():
+    case = simulate_case(pack(), [4000, 4000], 3600)
+    assert bess_opt.run(case, overrides={"series.power.unit": "W"})["requested_kwh"] == pytest.approx(8)
 
 
 def test_frequency_far_from_nominal_is_refused():

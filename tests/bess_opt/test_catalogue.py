@@ -2,6 +2,7 @@ import catalogue_fits
 import numpy as np
 import pandas as pd
 import pytest
+from builders import simulate
 from pytest import approx
 
 from bess_opt import Cell, Converter, catalogue, load_case, profiles
@@ -99,3 +100,16 @@ def test_a_changed_value_loses_its_mark_and_the_rest_keep_theirs():
     assert (converter["inverter.efficiency"], converter["switches.count"]) == ("given", "given")
     assert ("inverter.loss_curve" in converter, converter["loss_curve"]) == (False, "assumed")
     assert catalogue.shipped("cells")["lto"]["cost_per_kwh"] == 500
+
+
+def test_a_resized_cell_behaves_like_the_same_energy_of_the_original():
+    small = {"cell": {"base": "lfp", "capacity_ah": 2.8}, "series": 50, "parallel": 100}
+    resized, original = (simulate(one, [20, -20], 1800) for one in (small, small | {"cell": "lfp", "parallel": 1}))
+    for key in ("cell_loss_kwh", "packs.0.max_temperature_c"):
+        assert resized[key] == approx(original[key], rel=1e-9)
+    marks = {row["key"]: row["mark"] for row in resized["components"]["packs.0.cell"]}
+    assert (marks["capacity_ah"], marks["mass_kg"]) == ("given", "assumed")
+
+
+def test_false_drops_a_value_of_the_catalogue():
+    assert load_case("hybrid", {"converters.pcs1.min_efficiency": False}).converter("pcs1").min_efficiency is None

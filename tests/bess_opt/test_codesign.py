@@ -12,6 +12,7 @@ import bess_opt
 from bess_opt import InfeasibleError, InputError, load_case
 from bess_opt.inputs import read_inputs
 from bess_opt.studies.codesign import static
+from bess_opt.studies.codesign.choice import Choice
 from bess_opt.studies.codesign.space import Space
 from bess_opt.studies.codesign.window import choose_window
 
@@ -147,7 +148,7 @@ def test_where_only_one_chemistry_is_possible_it_is_the_answer():
 
 def test_a_shortfall_outside_the_window_is_found_in_the_replay():
     calm = [10, -10] * 144
-    result = bess_opt.run(own_case([*calm, *[30] * 12, *calm]))
+    result = bess_opt.run(own_case([*calm, *[30] * 12, *calm], **{"search.window_h": 8}))
     assert result["best.unserved_kwh"] == 0
     # Two hours at 30 kW ask for 60 kWh. Half-full packs of 40 to 46 kWh hold less than 19 above their floor.
     # The converters lose up to 50 kWh more, which nothing puts back.
@@ -169,13 +170,58 @@ def test_a_cost_that_the_window_understates_is_reported_with_the_best_on_the_rec
         ({"requirement.power_kw": 500}, r"strong\): 40 to 46 kWh of these cells give at most 213 kW, 287 kW short"),
         ({"requirement.energy_kwh": 1, "requirement.power_kw": 1}, "the next size up is 3.92 kWh, 2.77 kWh too much"),
         ({"converters.box.min_voltage_v": 401, "converters.box.max_voltage_v": 403}, "no count of strong cells"),
-        ({"converters.box.min_efficiency": 0.96}, "below its min_efficiency of 96 %"),
+        ({"converters.box.min_efficiency": 0.96}, "below its min_efficiency of 0.96 "),
         ({"series.power": series([30] * 12, 600)}, r"the nearest.*leaves 7\d\.?\d? % of the energy unserved"),
     ],
 )
 def test_an_impossible_requirement_says_what_fails_and_by_how_much(changes, message):
     with pytest.raises(InfeasibleError, match=message):
         bess_opt.run(own_case(**changes))
+
+
+def test_a_clock_change_at_midnight_does_not_upset_the_replay():
+    power = series([10, -10] * 60 + [30] * 4, 1800).shift(freq="249D").tz_localize("UTC").tz_convert("America/Santiago")
+    result = bess_opt.run(own_case(**{"series.power": power, "search.window_h": 2}))
+    assert result["best.replay.worst_day.date"] == "2024-09-08"
+
+
+def test_a_daily_duty_is_searched_in_whole_days_and_a_cut_cycle_is_named():
+    duty = ([-5] * 4 + [0] * 13 + [4.5] * 4 + [0] * 3) * 14
+    changes = {"requirement.initial_soc": 0.15}
+    result = bess_opt.run(own_case(duty, 3600, **changes))
+    assert (result["search.window.duration_h"], result["search.window.start"][-8:]) == (168, "00:00:00")
+    assert result["best.replay.feasible"]
+    with pytest.raises(InfeasibleError, match=r"lengthen search\.window_h"):
+        bess_opt.run(own_case(duty, 3600, **changes, **{"search.window_h": 8}))
+
+
+@pytest.mark.parametrize("hours", [None, 8])
+def test_a_rare_duty_is_never_searched_on_idle_hours(hours):
+    duty = np.zeros(24 * 30)
+    duty[300:302] = 5, -5
+    result = bess_opt.run(own_case(duty, 3600, **({"search.window_h": hours} if hours else {})))
+    assert result["best.requested_kwh"] > 0
+    assert result["search.window.duration_h"] == (hours or 4 * 168)  # four weeks of the 30 days are within 10 %
+    assert any("not typical" in warning for warning in result.warnings) == bool(hours)
+
+
+def test_a_series_that_peaks_above_the_requirement_is_named():
+    with pytest.raises(InfeasibleError, match=r"peaks at 900 kW, above requirement\.power_kw"):
+        bess_opt.run(own_case([900, -900]))
+
+
+def test_a_winner_that_depends_on_a_loser_is_warned_of_unless_the_scales_are_fixed():
+    same = {"round_trip_efficiency": 0.9, "converter_mtbf_years": 1}
+    rows = {"A": (100, 5), "B": (101, 10), "C": (200, 5)}
+    designs = [{"combination": name, "tco": tco, "life_years": life, **same} for name, (tco, life) in rows.items()]
+    assert "without C, which loses, A would rank above B" in Choice(load_case("hybrid")).reversal(designs)[0]
+    bounds = {"cost": [0, 200], "efficiency": [0, 1], "battery_life": [0, 20], "reliability": [0, 2]}
+    assert Choice(load_case("hybrid", {"ranking.bounds": bounds})).reversal(designs) == []
+
+
+def test_a_baseline_that_breaks_a_limit_is_said_to():
+    result = bess_opt.run(own_case(**{"requirement.power_kw": 60}))  # 30 kW of weak cells take 63 kWh
+    assert any("baseline, which breaks the limit on energy" in line for line in result.summary)
 
 
 def test_a_series_of_zeros_is_refused():

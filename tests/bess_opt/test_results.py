@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from builders import IDEAL_CELL, pack, simulate
+from builders import IDEAL_CELL, pack, series, simulate
 
 import bess_opt
 from bess_opt import InputError, load_result, output
@@ -33,6 +33,13 @@ def test_a_result_reads_back_whole_and_no_cell_is_a_formula(tmp_path, timezone, 
     pd.testing.assert_frame_equal(again.tables["pack_trace"], result.tables["pack_trace"], check_dtype=False)
     with (tmp_path / "out/packs.csv").open(newline="") as file:
         assert next(csv.DictReader(file))["cell"][0] not in "=+-@"
+
+
+@pytest.mark.parametrize("zone", ["dateutil/Europe/London", "UTC", "+05:30"])
+def test_stamps_in_any_kind_of_zone_read_back_as_the_same_instants(tmp_path, zone):
+    power = series([1, 1]).tz_localize(zone)
+    simulate(pack(), [], series={"power": power}).save(tmp_path)
+    assert list(load_result(tmp_path).tables["trace"]["time"]) == list(power.index)
 
 
 def test_a_codesign_result_holds_its_provenance_and_renders_again_from_its_files(small_codesign, tmp_path):

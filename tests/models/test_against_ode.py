@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 import reference_pack
-from builders import series, simulate, trace
+from builders import series, simulate, simulate_case, trace
 from scipy.interpolate import RegularGridInterpolator
 
-from bess_opt import NoCompilerWarning
+from bess_opt import NoCompilerWarning, load_case
+from bess_opt.inputs import read_inputs
 from bess_opt.solvers.kernel import engine
+from bess_opt.studies.simulate import design_of
+from bess_opt.studies.simulator import Simulator
 
 CELL = {
     "capacity_ah": 40,
@@ -94,11 +97,19 @@ def test_the_interpreter_follows_the_ode_and_equals_the_compiled_kernel(exact, m
 def test_an_undivided_hour_is_stable_and_near_where_resistances_are_constant():
     cell = {key: value for key, value in CELL.items() if not key.startswith("resistance_by")}
     power = [kw for kw, _ in HOURS]
-    result = simulate(PACK | {"cell": cell, "converter": None, "modules": 1}, power, 3600, max_step_s=3600)
+    case = load_case(simulate_case(PACK | {"cell": cell, "converter": None, "modules": 1}, power, 3600))
+    simulator = Simulator(case.plant(), step_s=3600, max_step_s=3600)
+    found = simulator.trace(design_of(case, case.plant()), read_inputs(case).profile)[1].packs[0].cell
     exact = reference_pack.solve(cell, 200, 0.9, 0.9, [(3600, kw, 25) for kw in power], lambda watts, _: watts)
-    np.testing.assert_allclose(trace(result, "soc"), exact[:, 0], atol=0.01)
-    np.testing.assert_allclose(trace(result, "temperature_c"), exact[:, 1], atol=1)
-    assert "max_step_s" in result.warnings[0]
+    np.testing.assert_allclose(found.soc[1:], exact[:, 0], atol=0.01)
+    np.testing.assert_allclose(found.temperature_c[1:], exact[:, 1], atol=1)
+
+
+def test_the_longest_internal_step_allowed_still_empties_and_fills_a_pack_like_a_short_one():
+    flat = {"cell": "lfp", "series": 56, "parallel": 1, "converter": "pcs1"}
+    fine, coarse = (simulate(flat, [20, 20, -20, -20, -20] * 2, 3600, max_step_s=limit) for limit in (1, 60))
+    for key in ("unserved_kwh", "life_years", "round_trip_efficiency"):
+        assert coarse[key] == pytest.approx(fine[key], rel=0.01)
 
 
 def test_a_stepped_profile_gives_the_same_at_5_15_and_60_minutes():

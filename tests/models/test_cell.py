@@ -25,7 +25,7 @@ def test_a_branch_charges_with_its_time_constant():
     [("corrected", 200 - 100 * (1 - np.exp(-4)) + 25 * (1 - np.exp(-8))), ("published", 200)],
 )
 def test_heat_counts_the_current_in_each_resistor(formulas, branch_seconds):
-    result = simulate(pack(ONE_BRANCH), [100] * 2, 100, signal="current", formulas=formulas, max_step_s=100)
+    result = simulate(pack(ONE_BRANCH), [100] * 2, 100, signal="current", formulas=formulas, max_step_s=50)
     assert result["cell_loss_kwh"] == approx(100 * 100**2 * (0.001 * 200 + 0.002 * branch_seconds) / 3.6e6, rel=1e-12)
 
 

@@ -79,9 +79,14 @@ def test_junction_temperature_and_mtbf_match_the_handbook_example():
     assert result["converter_mtbf_years"] == approx(1e6 / (12 * 14.514) / 8760, rel=1e-4)
 
 
+def test_running_outside_a_maps_voltages_is_reported():
+    result = simulate(pack(series=50, converter={"efficiency_map": MAP, "power_kw": 10}), [5, 5])
+    assert "known from 300 to 500 V only" in result.warnings[0]
+
+
 def test_an_overheated_or_inefficient_converter_is_reported():
     switches = {"count": 1, "thermal_resistance_k_per_w": 1}
     converter = {"efficiency": 0.9, "power_kw": 10, "min_efficiency": 0.95, "switches": switches}
     text = " ".join(simulate(pack(converter=converter), [-10, 1]).warnings)
     assert "1045 C" in text
-    assert "falls to 90 % efficiency" in text
+    assert "falls to 0.9000 efficiency" in text

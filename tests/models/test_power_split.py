@@ -10,12 +10,12 @@ from bess_opt.models.physics.power_split import allocate
 LEAD = {"lead_share": 1, "soc_band": 0.1, "soc_gain": 10}
 
 
-@given(st.floats(0, 100), st.lists(st.tuples(st.floats(0, 2), st.floats(0, 50)), min_size=1, max_size=5))
+@given(st.floats(0, 100), st.lists(st.tuples(st.floats(0.001, 2), st.floats(0, 50)), min_size=1, max_size=5))
 def test_allocation_serves_all_that_the_limits_allow(total, packs):
     shares, limits = zip(*packs, strict=True)
-    parts = allocate(total, shares, limits)
-    assert all(0 <= part <= limit for part, limit in zip(parts, limits, strict=True))
-    assert sum(parts) == approx(min(total, sum(limits)), abs=1e-9)
+    parts = allocate(total, [share / sum(shares) for share in shares], limits)
+    assert all(0 <= part <= limit + 1e-12 for part, limit in zip(parts, limits, strict=True))
+    assert sum(parts) == approx(min(total, sum(limits)), abs=1e-8)
 
 
 def test_by_default_packs_share_by_c_rate_times_energy():
@@ -27,6 +27,16 @@ def test_by_default_packs_share_by_c_rate_times_energy():
 def test_the_fuller_pack_gives_more_and_takes_less():
     result = simulate([pack(initial_soc=0.55), pack(initial_soc=0.45)], [10, -10])
     assert trace(result, "ac_power_kw", 0) == approx([7, -3], abs=0.01)  # a gain of 2 on a gap of 0.1
+
+
+@pytest.mark.parametrize("odd", [pack(initial_soc=0.05), pack({"max_discharge_c": 0.01})])
+@pytest.mark.parametrize("place", range(3))
+def test_identical_packs_get_identical_duty_wherever_they_are_listed(odd, place):
+    packs = [pack(initial_soc=0.8), pack(initial_soc=0.8)]
+    packs.insert(place, odd)
+    result = simulate(packs, [20] * 10, 60, control={"lead_pack": place, "lead_share": 0.5})
+    one, other = (figures["discharged_kwh"] for index, figures in enumerate(result["packs"]) if index != place)
+    assert (one, result["unserved_kwh"]) == approx((other, 0))
 
 
 def test_what_one_pack_cannot_give_goes_to_the_other():

@@ -26,6 +26,14 @@ def test_topsis_over_many_weights_matches_pymcdm():
     np.testing.assert_allclose(topsis(rows, weights, [False, True, True, False]), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("method", [topsis, weighted_sum])
+def test_with_fixed_bounds_a_score_does_not_depend_on_the_other_rows(method):
+    rows, bounds = [(0, 5000), (5, 4000), (2, 3750), (99, 0)], [(0, 3000), (10, 5000)]
+    scores = method(rows, (3, 1), [False, True], bounds)
+    assert scores[[0, 1, 3]] == approx([1, 0.5, 0])
+    assert [method([row], (3, 1), [False, True], bounds)[0] for row in rows] == approx(scores)
+
+
 def test_the_weighted_sum_scales_each_criterion_and_reflects_benefits():
     assert weighted_sum([(10, 1), (20, 5), (12, 2)], (3, 1), [False, True]) == approx([0.75, 0.25, 0.6625])
 

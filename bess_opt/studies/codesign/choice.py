@@ -33,6 +33,7 @@ class Choice:
                     f"The judgements in ranking.pairwise contradict each other: their consistency ratio is "
                     f"{priorities.consistency_ratio:.2f}, above {_CONSISTENT:g}."
                 )
+        self._bounds = np.transpose([getattr(asked.bounds, name) for name in FIGURES]) if asked.bounds else None
         self.weights = {name: weights[name] / sum(weights.values()) for name in FIGURES}
 
         converters = [case.converter(name) for one in case.candidates.hybrids() for name in one.converters]
@@ -44,12 +45,24 @@ class Choice:
         matrix = np.array([[design[figure] or 0 for figure in FIGURES.values()] for design in designs], dtype=float)
         matrix[:, -1] *= self._has_reliability
         method = ranking.topsis if self.method == "topsis" else ranking.weighted_sum
-        return method(matrix, list(self.weights.values()), benefit=[False, True, True, True])
+        return method(matrix, list(self.weights.values()), [False, True, True, True], self._bounds)
 
     def winner(self, designs: Sequence[dict[str, Any]]) -> int:
         """The place of the highest score; of equals, the cheapest."""
         places = ranking.ranks(self.scores(designs))
         return min(range(len(designs)), key=lambda index: (places[index], designs[index]["tco"]))
+
+    def reversal(self, designs: Sequence[dict[str, Any]]) -> list[str]:
+        """A warning if leaving out one loser changes the winner, as it can when the rows set the scales."""
+        first = designs[self.winner(designs)]
+        for loser in (design for design in designs if design is not first):
+            rest = [design for design in designs if design is not loser]
+            if (other := rest[self.winner(rest)]) is not first:
+                return [
+                    f"The ranking is fragile: without {loser['combination']}, which loses, {other['combination']} "
+                    f"would rank above {first['combination']}. Fixed scales, in ranking.bounds, prevent that."
+                ]
+        return []
 
     def as_data(self) -> dict[str, Any]:
         return {"method": self.method, "weights": self.weights, "consistency_ratio": self.consistency_ratio}

@@ -42,7 +42,7 @@ def _stride(profile: Profile) -> int:
 
 
 def _worst_day(trace: pd.DataFrame) -> dict[str, Any] | None:
-    by_day = trace.groupby(trace["time"].dt.normalize())["unserved_kw"].sum()
+    by_day = trace.groupby(trace["time"].dt.date)["unserved_kw"].sum()
     return (
         {"date": f"{by_day.idxmax():%Y-%m-%d}", "share": float(by_day.max() / by_day.sum())}
         if len(by_day) > 1
@@ -67,9 +67,12 @@ def replay(trial: Trial, point: Floats, profile: Profile) -> Replay:
 
 
 def best_on_record(
-    chosen: Outcome, outcomes: Sequence[Outcome], profile: Profile, choice: Choice, workers: int
-) -> dict[str, Any]:
-    """The first in rank on the whole record, of the chosen combination's front and every other one's winner."""
+    chosen: Outcome, outcomes: Sequence[Outcome], profile: Profile, choice: Choice, unserved: float, workers: int
+) -> dict[str, Any] | None:
+    """The first in rank on the whole record, of the chosen combination's front and every other one's winner.
+
+    Only designs that leave at most the fraction `unserved` unserved take part.
+    """
 
     def figures(outcome: Outcome) -> list[dict[str, Any]]:
         assert outcome.trial is not None
@@ -78,5 +81,9 @@ def best_on_record(
 
     with ThreadPoolExecutor(workers) as pool:
         designs = [design for batch in pool.map(figures, [o for o in outcomes if o.front]) for design in batch]
-    designs = [design for design in designs if design["feasible"]] or designs
-    return designs[choice.winner(designs)]
+    designs = [
+        design
+        for design in designs
+        if set(design["unmet_limits"]) <= {"unserved_energy"} and design["unserved_fraction"] <= unserved + 1e-9
+    ]
+    return designs[choice.winner(designs)] if designs else None

@@ -25,7 +25,7 @@ class Outcome:
     combination: Combination
     reason: str | None = None
     trial: Trial | None = None
-    least_capex: float | None = None
+    cheapest: static.Arrangement | None = None
     baseline_point: Floats | None = None
     baseline: dict[str, Any] | None = None
     front: list[dict[str, Any]] = field(default_factory=list)
@@ -41,7 +41,8 @@ class Outcome:
         return self.combination._asdict() | {
             "feasible": bool(self.front),
             "reason": self.reason,
-            "least_capex": self.least_capex,
+            "least_capex": self.cheapest.capex if self.cheapest else None,
+            "least_capex_gap": self.cheapest.gap if self.cheapest else None,
             "winner": self.winner if self.front else None,
             "baseline": self.baseline,
             "least_violation": self.least_violation,
@@ -55,7 +56,7 @@ def _prepare(case: CodesignCase, combination: Combination, step_s: float) -> Out
     if isinstance(cheapest, str):
         return Outcome(combination, reason=cheapest)
     baseline = static.evenly_split(space).point if len(combination.cells) > 1 else None
-    return Outcome(combination, None, Trial(space, cheapest.point, step_s), cheapest.capex, baseline)
+    return Outcome(combination, None, Trial(space, cheapest.point, step_s), cheapest, baseline)
 
 
 def _shortfall(nearest: dict[str, Any], need: Requirement) -> str:

@@ -14,9 +14,12 @@ from bess_opt.models.physics.power_split import nominal_shares
 from bess_opt.schema.simulate import Control
 from bess_opt.solvers import highs
 from bess_opt.studies.codesign.space import Floats, Space
-from bess_opt.wording import amount, percent
+from bess_opt.wording import amount
 
 _GAP = 1e-4
+# A window of hundreds of volts has so many near-equal arrangements that the last tenth of a percent takes minutes.
+_MANY_OPTIONS = 150
+_WIDE_GAP = 3e-3
 _TIME_LIMIT_S = 60.0
 
 
@@ -24,6 +27,7 @@ _TIME_LIMIT_S = 60.0
 class Arrangement:
     point: Floats
     capex: float
+    gap: float  # no arrangement is cheaper by more than this share
 
 
 def _model(space: Space) -> Any:
@@ -45,16 +49,17 @@ def _model(space: Space) -> Any:
     return model
 
 
-def _minimise(space: Space, model: Any, objective: Any) -> float | None:
+def _minimise(space: Space, model: Any, objective: Any) -> highs.Outcome:
     model.del_component("objective")
     model.objective = pyo.Objective(expr=objective)
-    outcome = highs.solve(model, gap=_GAP, time_limit_s=_TIME_LIMIT_S)
+    wide = sum(len(strings.efficient) for strings in space.strings) > _MANY_OPTIONS
+    outcome = highs.solve(model, gap=_WIDE_GAP if wide else _GAP, time_limit_s=_TIME_LIMIT_S)
     if outcome.status == "time_limit" and outcome.objective is None:
         raise InfeasibleError(f"{space.combination.name}: no arrangement was found within {_TIME_LIMIT_S:g} s")
-    return outcome.objective
+    return outcome
 
 
-def _arrangement(space: Space, model: Any) -> Arrangement:
+def _arrangement(space: Space, model: Any, outcome: highs.Outcome) -> Arrangement:
     """The solution as a point, with the default control: power shared by rating."""
     plant = space.plant
     sizes = [[round(pyo.value(n)) for n in (b.series, b.parallel, b.modules)] for b in model.banks.values()]
@@ -75,7 +80,7 @@ def _arrangement(space: Space, model: Any) -> Arrangement:
     if len(sizes) > 1:
         ratings_kw = [ratings.pack_kw(kind, *size) for kind, size in zip(plant.kinds, sizes, strict=True)]
         point += [nominal_shares(ratings_kw, 0, None)[plant.longest_lived], Control().soc_band, Control().soc_gain]
-    return Arrangement(np.array(point, dtype=float), pyo.value(model.cost))
+    return Arrangement(np.array(point, dtype=float), pyo.value(model.cost), outcome.gap)
 
 
 def _no_string(space: Space) -> str | None:
@@ -89,7 +94,7 @@ def _no_string(space: Space) -> str | None:
                 f"within the {kind.converter.min_voltage_v:g} to {kind.converter.max_voltage_v:g} V of {name}"
             )
         if not strings.efficient:
-            limit = percent(kind.converter.min_efficiency or 0)
+            limit = kind.converter.min_efficiency
             return f"{name} is below its min_efficiency of {limit} at every voltage of {cell} cells"
     return None
 
@@ -102,15 +107,15 @@ def cheapest(space: Space) -> Arrangement | str:
     model.limits.add(model.energy_kwh >= need.energy_kwh)
     enough_power = model.limits.add(model.power_kw >= need.power_kw)
     little_energy = model.limits.add(model.energy_kwh <= need.max_energy_kwh)
-    if _minimise(space, model, model.cost) is not None:
-        return _arrangement(space, model)
+    if (outcome := _minimise(space, model, model.cost)).objective is not None:
+        return _arrangement(space, model, outcome)
 
     enough_power.deactivate()
-    least_kw = _minimise(space, model, -model.power_kw)
+    least_kw = _minimise(space, model, -model.power_kw).objective
     little_energy.deactivate()
     if least_kw is not None:
         enough_power.activate()
-    least_kwh = _minimise(space, model, model.energy_kwh)
+    least_kwh = _minimise(space, model, model.energy_kwh).objective
     assert least_kwh is not None, "with no cap on energy, the bounds on the counts allow the whole requirement"
     allowed = f"{amount(need.energy_kwh)} to {amount(need.max_energy_kwh)} kWh"
     if least_kw is None:
@@ -130,5 +135,4 @@ def evenly_split(space: Space) -> Arrangement:
     for bank in model.banks.values():
         model.limits.add(bank.power_kw >= need.power_kw / 2)
         model.limits.add(bank.energy_kwh >= need.energy_kwh / 2)
-    _minimise(space, model, model.cost)
-    return _arrangement(space, model)
+    return _arrangement(space, model, _minimise(space, model, model.cost))

@@ -30,6 +30,12 @@ def _first(choice: Choice, outcomes: Sequence[Outcome]) -> Outcome | None:
     return feasible[choice.winner([outcome.winner for outcome in feasible])] if feasible else None
 
 
+def _beats_every_hybrid(choice: Choice, single: Outcome, hybrids: Sequence[Outcome]) -> bool:
+    """Among every design of the fronts. On a few winners alone, a slight lead would fill a criterion's scale."""
+    rivals = [design for outcome in hybrids for design in outcome.front]
+    return choice.winner([*rivals, *single.front]) >= len(rivals)
+
+
 def _finalists(hybrid: Outcome | None, single: Outcome | None) -> dict[str, Finalist]:
     found = {}
     for key, outcome in (("best", hybrid), ("single_chemistry", single)):
@@ -41,9 +47,10 @@ def _finalists(hybrid: Outcome | None, single: Outcome | None) -> dict[str, Fina
     return found
 
 
-def _no_design(outcomes: Sequence[Outcome]) -> InfeasibleError:
+def _no_design(outcomes: Sequence[Outcome], notes: list[str]) -> InfeasibleError:
+    searched = any(outcome.trial for outcome in outcomes)
     lines = [f"{o.combination.name} ({' + '.join(o.combination.cells)}): {o.reason}" for o in outcomes]
-    return InfeasibleError("\n  ".join(["no design meets the requirement:", *lines]))
+    return InfeasibleError("\n  ".join(["no design meets the requirement:", *lines, *notes * searched]))
 
 
 def _ranked(choice: Choice, hybrids: Sequence[Outcome]) -> list[dict[str, Any]]:
@@ -60,9 +67,9 @@ def run(case: CodesignCase, profile: Profile, progress: Progress, workers: int) 
     outcomes = search_all(case, [*pairs, *case.candidates.singles()], window, choice, progress, workers)
     hybrids, singles = outcomes[: len(pairs)], outcomes[len(pairs) :]
     hybrid, single = _first(choice, hybrids), _first(choice, singles)
-    single_wins = single is not None and _first(choice, [*hybrids, single]) is single
+    single_wins = single is not None and _beats_every_hybrid(choice, single, hybrids)
     if (chosen := single if single_wins else hybrid) is None:
-        raise _no_design(outcomes)
+        raise _no_design(outcomes, verdict.search_limits(case, window_facts, failed=True))
     recommendation = "single_chemistry" if single_wins else "best"
 
     finalists = _finalists(hybrid, single)
@@ -78,9 +85,10 @@ def run(case: CodesignCase, profile: Profile, progress: Progress, workers: int) 
     }
     answer |= {key: finalist.figures | {"replay": replays[key].figures} for key, finalist in finalists.items()}
     drifts = verdict.cost_drifts(answer[recommendation])
+    unserved = max(case.requirement.max_unserved_fraction, replays[recommendation].figures["unserved_fraction"])
     trials = [outcome.trial for outcome in outcomes if outcome.trial]
     answer |= {
-        "best_on_record": best_on_record(chosen, outcomes, profile, choice, workers) if drifts else None,
+        "best_on_record": best_on_record(chosen, outcomes, profile, choice, unserved, workers) if drifts else None,
         "cheapest": min((design for outcome in outcomes for design in outcome.front), key=lambda d: d["tco"]),
         "currency": case.economics.currency,
         "duration_h": profile.hours,
@@ -110,9 +118,10 @@ def run(case: CodesignCase, profile: Profile, progress: Progress, workers: int) 
     }
     labels = [f"the {name} pack" for name in chosen.combination.cells]
     cautioned = cautions(finalists[recommendation].trial.space.plant, labels, replays[recommendation].traced)
+    fragile = choice.reversal([o.winner for o in hybrids if o.front]) if hybrid and not single_wins else []
     return Findings(
         answer,
         verdict.summary(case, answer),
-        [*verdict.warnings(case, answer), *cautioned, *choice.warnings],
+        [*verdict.warnings(case, answer), *fragile, *cautioned, *choice.warnings],
         {"fronts": tables.fronts(outcomes)} | {name: tables.by_design(part) for name, part in parts.items()},
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from bess_opt.schema.codesign import CodesignCase
 from bess_opt.studies.codesign.judge import SHORTER_LIFE
+from bess_opt.studies.codesign.window import UNLIKE
 from bess_opt.wording import amount, count, design_words, duration, life_words, percent
 
 COST_DRIFT = 0.02
@@ -39,7 +40,8 @@ def _rivals(case: CodesignCase, answer: Answer) -> Iterator[str]:
             if key != "baseline":
                 yield f"No {title.removeprefix('the best ')} meets the requirement."
         elif rival is not chosen:
-            unfit = "" if rival["feasible"] or rival["unmet_limits"] == ["energy"] else ", which breaks a limit"
+            broken = " and ".join(limit.replace("_", " ") for limit in rival["unmet_limits"])
+            unfit = f", which breaks the limit on {broken}" if broken else ""
             yield (
                 f"It costs {_compared(chosen['tco'], rival['tco'])} {title}{unfit}: "
                 f"{design_words(rival)}, at {_money(case, rival['tco'])} with a life of "
@@ -54,8 +56,8 @@ def _headline(case: CodesignCase, answer: Answer) -> str:
         return f"One chemistry beats every hybrid: {design}."
     if single and single["tco"] < chosen["tco"]:
         return (
-            f"One chemistry alone costs {percent(1 - single['tco'] / chosen['tco'])} less, but with all four "
-            f"objectives weighed the best design is hybrid {chosen['combination']}: {design}."
+            f"One chemistry alone costs {percent(1 - single['tco'] / chosen['tco'])} less than hybrid "
+            f"{chosen['combination']}, but hybrids rank higher on the four objectives, so the choice is {design}."
         )
     return f"The best design is hybrid {chosen['combination']}: {design}."
 
@@ -66,9 +68,13 @@ def summary(case: CodesignCase, answer: Answer) -> list[str]:
     lines = [
         _headline(case, answer),
         f"It costs {_money(case, chosen['capex'])} to buy and {_money(case, chosen['opex'])} to run, at "
-        f"{percent(chosen['round_trip_efficiency'] or 0)} round-trip efficiency. Battery life: {lives}.",
+        f"{percent(chosen['round_trip_efficiency'])} round-trip efficiency. Battery life: {lives}.",
         *_rivals(case, answer),
     ]
+    throughputs = [pack["discharged_kwh"] + pack["charged_kwh"] for pack in chosen["packs"]]
+    for pack, kwh in zip(chosen["packs"], throughputs, strict=True):
+        if kwh < 0.01 * sum(throughputs):
+            lines[1] += f" The {pack['cell']} pack is a reserve, with under 1 % of the throughput."
     if answer["search"]["window"]["rule"] != "whole":
         whole = chosen["replay"]
         lines.append(
@@ -103,7 +109,8 @@ def _cost_caveats(case: CodesignCase, answer: Answer) -> Iterator[str]:
     if cost_drifts(chosen):
         yield (
             f"On the whole record the design costs {_money(case, chosen['replay']['tco'])}, which is "
-            f"{_compared(chosen['replay']['tco'], chosen['tco'])} in the search."
+            f"{_compared(chosen['replay']['tco'], chosen['tco'])} in the search, with "
+            f"{percent(chosen['replay']['unserved_fraction'])} of the energy unserved."
         )
     if (other := answer["best_on_record"]) and (design_words(other), other["control"]) != (
         design_words(chosen),
@@ -111,7 +118,8 @@ def _cost_caveats(case: CodesignCase, answer: Answer) -> Iterator[str]:
     ):
         yield (
             f"On the whole record another design ranks first: {other['combination']}, {design_words(other)}, "
-            f"at {_money(case, other['tco'])}. It is best_on_record in result.json."
+            f"at {_money(case, other['tco'])} and with {percent(other['unserved_fraction'])} unserved. "
+            "It is best_on_record in result.json."
         )
     if chosen["tco_with_shorter_life"] > (1 + COST_DRIFT) * chosen["tco"]:
         yield (
@@ -131,8 +139,29 @@ def _cost_caveats(case: CodesignCase, answer: Answer) -> Iterator[str]:
         )
 
 
+def search_limits(case: CodesignCase, window: dict[str, Any], *, failed: bool = False) -> list[str]:
+    """What in the duty or in the window may have misled the search."""
+    found = []
+    if window["record_peak_kw"] > case.requirement.power_kw * (1 + 1e-9):
+        found.append(
+            f"The series peaks at {amount(window['record_peak_kw'])} kW, above requirement.power_kw "
+            f"({case.requirement.power_kw:g})."
+        )
+    if failed and window["rule"] != "whole":
+        found.append(
+            f"The search ran on {duration(window['duration_h'])} from {window['start']}, starting at "
+            "requirement.initial_soc. If that cuts a cycle of the duty in two, lengthen search.window_h."
+        )
+    elif abs(window["throughput_ratio"] - 1) > UNLIKE:
+        found.append(
+            f"The hours searched have {percent(window['throughput_ratio'])} of the record's mean throughput, so "
+            "their wear and losses are not typical of it."
+        )
+    return found
+
+
 def warnings(case: CodesignCase, answer: Answer) -> list[str]:
-    found = [*_shortfalls(case, answer), *_cost_caveats(case, answer)]
+    found = [*_shortfalls(case, answer), *search_limits(case, answer["search"]["window"]), *_cost_caveats(case, answer)]
     if failed := [one["name"] for one in answer["combinations"] if not one["feasible"]]:
         found.append(f"No feasible design was found for {', '.join(failed)}; the report gives the reasons.")
     priced = [key for key, part in case.components().items() if {"cost_per_kwh", "cost_per_kw"} & part.sources.keys()]

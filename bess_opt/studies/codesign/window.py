@@ -1,6 +1,6 @@
 """Chooses the stretch of a long record on which the search runs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,16 @@ from bess_opt.models.grid_services import envelope
 from bess_opt.schema.codesign import CodesignCase
 from bess_opt.solvers.kernel.trees import Batched
 
-_STARTS_PER_WINDOW = 32
+UNLIKE = 0.1
+"""A window whose throughput is further than this from the record's does not stand for it."""
+
 _ALIKE = 0.02
+_IDLE = 1e-6
+_STARTS_PER_WINDOW = 32
+_WINDOW_H = 8.0
+# Power at a minute or more is a site's duty, which follows the day and the week.
+_METERED_STEP_S = 60.0
+_METERED_WINDOW_H = 168.0
 
 
 def reference_kw(case: CodesignCase, profile: Profile) -> NDArray[np.float64]:
@@ -24,30 +32,54 @@ def reference_kw(case: CodesignCase, profile: Profile) -> NDArray[np.float64]:
     return reference[places]
 
 
+class _Stretches(NamedTuple):
+    steps: int
+    firsts: NDArray[np.int64]
+    ratios: NDArray[np.float64]  # of each one's throughput to the record's mean
+    swings_kwh: NDArray[np.float64]
+
+
+def _stretches(power_kw: NDArray[np.float64], step_h: float, hours: float) -> _Stretches:
+    """The candidates in which any power is asked for."""
+    steps = min(len(power_kw), max(2, round(hours / step_h)))
+    last = len(power_kw) - steps
+    energy_kwh, throughput_kwh = (np.cumsum(np.append(0, kw)) * step_h for kw in (power_kw, np.abs(power_kw)))
+    firsts = np.unique([*range(0, last, max(1, steps // _STARTS_PER_WINDOW)), last])
+    if hours >= 24:
+        # A duty that repeats daily meets initial_soc at the hour at which the record begins.
+        days = np.arange(0, last + 1, max(1, round(24 / step_h)))
+        firsts = days if throughput_kwh[days[-1] + steps] > _IDLE * throughput_kwh[-1] else firsts
+    ratios = (throughput_kwh[firsts + steps] - throughput_kwh[firsts]) / steps / (throughput_kwh[-1] / len(power_kw))
+    firsts, ratios = firsts[ratios > _IDLE], ratios[ratios > _IDLE]
+    return _Stretches(steps, firsts, ratios, np.array([np.ptp(energy_kwh[n : n + steps + 1]) for n in firsts]))
+
+
 def choose_window(case: CodesignCase, profile: Profile) -> tuple[Profile, dict[str, Any]]:
     """Throughput sets wear and losses, and swing (the range of the running sum) sets the depth of cycles."""
-    power_kw, step_h = reference_kw(case, profile), profile.step_s / 3600
+    power_kw, step_h, search = reference_kw(case, profile), profile.step_s / 3600, case.search
     if np.abs(power_kw).max() < 1e-9:
         raise InputError(f"series.{case.series.signal} asks for no power at any time, so there is nothing to size for")
-    steps = min(len(power_kw), max(2, round(case.search.window_h / step_h)))
-    firsts = np.unique([*range(0, len(power_kw) - steps, max(1, steps // _STARTS_PER_WINDOW)), len(power_kw) - steps])
-    energy_kwh, throughput_kwh = (np.cumsum(np.append(0, kw)) * step_h for kw in (power_kw, np.abs(power_kw)))
-    swings_kwh = np.array([np.ptp(energy_kwh[first : first + steps + 1]) for first in firsts])
-    ratios = (throughput_kwh[firsts + steps] - throughput_kwh[firsts]) / steps / (throughput_kwh[-1] / len(power_kw))
+    metered = case.service is None and profile.step_s >= _METERED_STEP_S
+    hours = search.window_h or (_METERED_WINDOW_H if metered else _WINDOW_H)
+    found = _stretches(power_kw, step_h, hours)
+    while not search.window_h and search.window_rule == "typical" and np.abs(found.ratios - 1).min() > UNLIKE:
+        hours *= 2
+        found = _stretches(power_kw, step_h, hours)
 
-    rule = "whole" if steps == len(power_kw) else case.search.window_rule
+    rule = "whole" if found.steps == len(power_kw) else search.window_rule
     if rule == "typical":
-        misses = np.abs(ratios - 1)
+        misses = np.abs(found.ratios - 1)
         alike = np.flatnonzero(misses <= max(_ALIKE, misses.min()))
-        chosen = alike[np.argsort(swings_kwh[alike], kind="stable")[len(alike) // 2]]
+        chosen = alike[np.argsort(found.swings_kwh[alike], kind="stable")[len(alike) // 2]]
     else:
-        chosen = swings_kwh.argmax()
-    window = profile.window(int(firsts[chosen]), steps)
+        chosen = found.swings_kwh.argmax()
+    window = profile.window(int(found.firsts[chosen]), found.steps)
     return window, {
         "rule": rule,
         "start": window.stamps[0].isoformat(),
         "duration_h": window.hours,
-        "throughput_ratio": float(ratios[chosen]),
-        "swing_kwh": float(swings_kwh[chosen]),
-        "largest_swing_kwh": float(swings_kwh.max()),
+        "throughput_ratio": float(found.ratios[chosen]),
+        "swing_kwh": float(found.swings_kwh[chosen]),
+        "largest_swing_kwh": float(found.swings_kwh.max()),
+        "record_peak_kw": float(np.abs(power_kw).max()),
     }
