@@ -157,11 +157,20 @@ def test_a_shortfall_outside_the_window_is_found_in_the_replay():
     assert result["best.replay.worst_day.date"] == "2024-01-03"
 
 
-def test_a_cost_that_the_window_understates_is_reported_with_the_best_on_the_record():
+def test_a_cost_that_the_window_understates_is_reported():
     result = bess_opt.run(own_case([1, -1] * 6 + [30, -30] * 3 + [1, -1] * 6, **{"search.window_h": 2}))
     assert result["best.replay.tco"] != approx(result["best.tco"], rel=0.02)
     assert any(warning.startswith("On the whole record the design costs") for warning in result.warnings)
-    assert result["best_on_record.feasible"]
+
+
+def test_where_the_window_overstates_wear_a_design_that_is_cheaper_on_the_record_is_named():
+    # Cycling all the time would wear the weak cells out each year, but the record cycles for 2 hours in 100.
+    changes = {"cells.weak.cycle_life": 1000, "search.window_h": 2, "search.window_rule": "hardest"}
+    case = own_case([15, -15] * 6 + [0] * 588, **changes, **{"search.generations": 15})
+    result = bess_opt.run(case)
+    assert result["cheaper_on_record.feasible"]
+    assert result["cheaper_on_record.tco"] < result[result["recommendation"]]["replay"]["tco"]
+    assert any("a cheaper design serves as well" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

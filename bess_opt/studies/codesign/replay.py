@@ -66,12 +66,12 @@ def replay(trial: Trial, point: Floats, profile: Profile) -> Replay:
     return Replay(figures, traced)
 
 
-def best_on_record(
-    chosen: Outcome, outcomes: Sequence[Outcome], profile: Profile, choice: Choice, unserved: float, workers: int
+def cheaper_on_record(
+    chosen: Outcome, replayed: Replay, outcomes: Sequence[Outcome], profile: Profile, choice: Choice, workers: int
 ) -> dict[str, Any] | None:
-    """The first in rank on the whole record, of the chosen combination's front and every other one's winner.
+    """The first in rank of the designs that cost less on the whole record and serve it as well.
 
-    Only designs that leave at most the fraction `unserved` unserved take part.
+    The chosen combination's front and every other one's winner take part.
     """
 
     def figures(outcome: Outcome) -> list[dict[str, Any]]:
@@ -81,9 +81,12 @@ def best_on_record(
 
     with ThreadPoolExecutor(workers) as pool:
         designs = [design for batch in pool.map(figures, [o for o in outcomes if o.front]) for design in batch]
+    own = replayed.figures
     designs = [
         design
         for design in designs
-        if set(design["unmet_limits"]) <= {"unserved_energy"} and design["unserved_fraction"] <= unserved + 1e-9
+        if design["tco"] < own["tco"]
+        and set(design["unmet_limits"]) <= set(own["unmet_limits"])
+        and (design["feasible"] or design["unserved_fraction"] <= own["unserved_fraction"])
     ]
     return designs[choice.winner(designs)] if designs else None

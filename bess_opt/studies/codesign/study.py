@@ -8,7 +8,7 @@ from bess_opt.inputs import Profile
 from bess_opt.schema.codesign import CodesignCase
 from bess_opt.studies.codesign import tables, verdict
 from bess_opt.studies.codesign.choice import Choice
-from bess_opt.studies.codesign.replay import Replay, best_on_record, replay
+from bess_opt.studies.codesign.replay import Replay, cheaper_on_record, replay
 from bess_opt.studies.codesign.searches import Outcome, search_all
 from bess_opt.studies.codesign.space import Floats
 from bess_opt.studies.codesign.trial import Trial
@@ -31,9 +31,9 @@ def _first(choice: Choice, outcomes: Sequence[Outcome]) -> Outcome | None:
 
 
 def _beats_every_hybrid(choice: Choice, single: Outcome, hybrids: Sequence[Outcome]) -> bool:
-    """Among every design of the fronts. On a few winners alone, a slight lead would fill a criterion's scale."""
+    """Both among the winners and among every design of the fronts, since either list alone can distort the scales."""
     rivals = [design for outcome in hybrids for design in outcome.front]
-    return choice.winner([*rivals, *single.front]) >= len(rivals)
+    return _first(choice, [*hybrids, single]) is single and choice.winner([*rivals, *single.front]) >= len(rivals)
 
 
 def _finalists(hybrid: Outcome | None, single: Outcome | None) -> dict[str, Finalist]:
@@ -84,11 +84,12 @@ def run(case: CodesignCase, profile: Profile, progress: Progress, workers: int) 
         "single_chemistry": None,
     }
     answer |= {key: finalist.figures | {"replay": replays[key].figures} for key, finalist in finalists.items()}
-    drifts = verdict.cost_drifts(answer[recommendation])
-    unserved = max(case.requirement.max_unserved_fraction, replays[recommendation].figures["unserved_fraction"])
+    cheaper = None
+    if verdict.cost_drifts(answer[recommendation]):
+        cheaper = cheaper_on_record(chosen, replays[recommendation], outcomes, profile, choice, workers)
     trials = [outcome.trial for outcome in outcomes if outcome.trial]
     answer |= {
-        "best_on_record": best_on_record(chosen, outcomes, profile, choice, unserved, workers) if drifts else None,
+        "cheaper_on_record": cheaper,
         "cheapest": min((design for outcome in outcomes for design in outcome.front), key=lambda d: d["tco"]),
         "currency": case.economics.currency,
         "duration_h": profile.hours,

@@ -112,14 +112,11 @@ def _cost_caveats(case: CodesignCase, answer: Answer) -> Iterator[str]:
             f"{_compared(chosen['replay']['tco'], chosen['tco'])} in the search, with "
             f"{percent(chosen['replay']['unserved_fraction'])} of the energy unserved."
         )
-    if (other := answer["best_on_record"]) and (design_words(other), other["control"]) != (
-        design_words(chosen),
-        chosen["control"],
-    ):
+    if other := answer["cheaper_on_record"]:
         yield (
-            f"On the whole record another design ranks first: {other['combination']}, {design_words(other)}, "
+            f"On the whole record a cheaper design serves as well: {other['combination']}, {design_words(other)}, "
             f"at {_money(case, other['tco'])} and with {percent(other['unserved_fraction'])} unserved. "
-            "It is best_on_record in result.json."
+            "It is cheaper_on_record in result.json."
         )
     if chosen["tco_with_shorter_life"] > (1 + COST_DRIFT) * chosen["tco"]:
         yield (
