@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from bess_opt import profiles
 from bess_opt.errors import InputError
-from bess_opt.readers import Quantity, Reading, SeriesFile, adopt_series, align, read_series
+from bess_opt.readers import CANONICAL, Quantity, Reading, SeriesFile, adopt_series, align, read_series
 from bess_opt.schema.case import SeriesSource
 from bess_opt.schema.plant import PlantCase
-
-UNITS: dict[Quantity, str] = {"frequency": "Hz", "power": "kW", "current": "A", "temperature": "C"}
 
 GENERATED = "The frequency is generated, not measured. Set series.frequency.file to use a record of your own."
 
@@ -67,7 +65,7 @@ def _describe(source: SeriesSource, quantity: Quantity, reading: Reading) -> dic
         "sha256": reading.sha256,
         "column": reading.column,
         "input_unit": reading.unit,
-        "unit": UNITS[quantity],
+        "unit": CANONICAL[quantity],
         "timezone": str(stamps.tz) if stamps.tz else None,
         "start": stamps[0].isoformat(),
         "end": (stamps[-1] + pd.Timedelta(seconds=reading.step_s)).isoformat(),

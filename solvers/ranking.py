@@ -57,8 +57,8 @@ def topsis(matrix: ArrayLike, weights: ArrayLike, benefit: Sequence[bool], bound
 
 
 def ranks(scores: Floats) -> NDArray[np.int64]:
-    """1 for the highest score; ties share a rank."""
-    return np.asarray(1 + (scores[..., None, :] > scores[..., :, None] + 1e-12).sum(axis=-1))
+    """1 for the highest of one row of scores; ties share a rank."""
+    return np.asarray(1 + len(scores) - np.searchsorted(np.sort(scores), scores + 1e-12, side="right"))
 
 
 class Priorities(NamedTuple):

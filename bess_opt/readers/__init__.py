@@ -3,5 +3,6 @@
 from bess_opt.readers.options import Quantity, SeriesFile, TimeZone
 from bess_opt.readers.reading import Reading, align
 from bess_opt.readers.series import adopt_series, read_series
+from bess_opt.readers.units import CANONICAL
 
-__all__ = ["Quantity", "Reading", "SeriesFile", "TimeZone", "adopt_series", "align", "read_series"]
+__all__ = ["CANONICAL", "Quantity", "Reading", "SeriesFile", "TimeZone", "adopt_series", "align", "read_series"]

@@ -15,7 +15,7 @@ from bess_opt.models.physics.cell_spec import Cell
 from bess_opt.models.physics.converter_spec import Stage
 from bess_opt.models.physics.pack import PackDesign, PackKind, PackState
 from bess_opt.models.physics.plant import Design, Plant, State
-from bess_opt.solvers.kernel.trees import pick
+from bess_opt.solvers.kernel.trees import only
 from bess_opt.studies.simulator import Simulator
 
 Names = Sequence[tuple[str, str | None]]
@@ -121,7 +121,7 @@ def run_traced(simulator: Simulator, design: Design, profile: Profile, every: in
             "unserved_kw": mean(history.unserved_kwh),
         }
     )
-    performance = pick(simulator.assess(design, state, profile.hours), 0)
+    performance = only(simulator.assess(design, state, profile.hours))
     return Traced(state, performance, plant, pd.concat(packs, ignore_index=True))
 
 

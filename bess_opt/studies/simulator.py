@@ -13,7 +13,7 @@ from bess_opt.models.physics import plant as physics
 from bess_opt.models.physics.pack import PackDesign
 from bess_opt.models.physics.plant import Design, Plant, State
 from bess_opt.solvers.kernel import LANES, Kernel, Recurrence
-from bess_opt.solvers.kernel.trees import Batched, leaves, pick, rebuild, stack
+from bess_opt.solvers.kernel.trees import Batched, leaves, only, rebuild, stack
 
 MAX_SUBSTEPS = 2_000_000_000
 
@@ -64,4 +64,4 @@ class Simulator:
         if not np.isfinite(run.final).all():
             raise InputError("the simulation overflowed; check the size and the units of the case's values")
         histories = dict(zip(watched, run.trace[:, :, 0], strict=True))
-        return pick(rebuild(places, run.final), 0), rebuild(places, map(histories.get, leaves(places)))
+        return only(rebuild(places, run.final)), rebuild(places, map(histories.get, leaves(places)))

@@ -34,9 +34,15 @@ def stack(tree: Any) -> NDArray[np.float64]:
     return np.array(np.broadcast_arrays(*map(np.atleast_1d, leaves(tree))), dtype=np.float64)
 
 
-def pick(tree: Tree, member: int) -> Tree:
-    """One member of a batch, as plain numbers."""
-    return rebuild(tree, stack(tree)[:, member].tolist())
+def members(tree: Tree) -> list[Tree]:
+    """Each member of a batch, as plain numbers."""
+    return [rebuild(tree, values) for values in stack(tree).T.tolist()]
+
+
+def only(tree: Tree) -> Tree:
+    """The member of a batch of one."""
+    (member,) = members(tree)
+    return member
 
 
 class Batched(Generic[Tree]):

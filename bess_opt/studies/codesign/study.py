@@ -47,10 +47,11 @@ def _finalists(hybrid: Outcome | None, single: Outcome | None) -> dict[str, Fina
     return found
 
 
-def _no_design(outcomes: Sequence[Outcome], notes: list[str]) -> InfeasibleError:
-    searched = any(outcome.trial for outcome in outcomes)
+def _no_design(outcomes: Sequence[Outcome], search_notes: list[str]) -> InfeasibleError:
     lines = [f"{o.combination.name} ({' + '.join(o.combination.cells)}): {o.reason}" for o in outcomes]
-    return InfeasibleError("\n  ".join(["no design meets the requirement:", *lines, *notes * searched]))
+    if any(outcome.trial for outcome in outcomes):  # otherwise nothing was searched
+        lines += search_notes
+    return InfeasibleError("\n  ".join(["no design meets the requirement:", *lines]))
 
 
 def _ranked(choice: Choice, hybrids: Sequence[Outcome]) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bess_opt.inputs import Profile
-from bess_opt.solvers.kernel.trees import pick
+from bess_opt.solvers.kernel.trees import only
 from bess_opt.studies.codesign.searches import Outcome
 from bess_opt.studies.codesign.space import Floats
 from bess_opt.studies.codesign.trial import Trial
@@ -45,7 +45,7 @@ def fronts(outcomes: Sequence[Outcome]) -> pd.DataFrame:
 
 def cash_flow(trial: Trial, point: Floats, window: Profile) -> pd.DataFrame:
     design = trial.design(point)
-    years = pick(trial.judge(design, trial.simulator.run(design, window), window.hours), 0).cash_flow
+    years = only(trial.judge(design, trial.simulator.run(design, window), window.hours)).cash_flow
     return pd.DataFrame(
         year._asdict() | {"year": round(year.year), "present_cost": year.present_cost} for year in years
     )

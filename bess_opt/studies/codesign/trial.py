@@ -11,7 +11,7 @@ import numpy as np
 from bess_opt.inputs import Profile
 from bess_opt.models.physics.plant import Design, State
 from bess_opt.solvers import nsga2
-from bess_opt.solvers.kernel.trees import Batched, pick
+from bess_opt.solvers.kernel.trees import Batched, members, only
 from bess_opt.studies.codesign.judge import Judgement, judge
 from bess_opt.studies.codesign.space import Floats, Space
 from bess_opt.studies.runs import figures_of
@@ -51,13 +51,12 @@ class Trial:
         )
 
     def design(self, point: Floats) -> Design:
-        return pick(self.space.designs(point[None]), 0)
+        return only(self.space.designs(point[None]))
 
     def describe(self, designs: Design, states: State, hours: float) -> list[dict[str, Any]]:
         """Each design of a batch, as result.json holds it."""
-        verdicts = self.judge(designs, states, hours)
-        members = range(len(verdicts.costs.tco))
-        return [self._describe(pick(designs, n), pick(states, n), pick(verdicts, n)) for n in members]
+        batch = (designs, states, self.judge(designs, states, hours))
+        return [self._describe(*member) for member in members(batch)]
 
     def _describe(self, design: Design, state: State, verdict: Judgement) -> dict[str, Any]:
         plant, combination = self.space.plant, self.space.combination

@@ -2,14 +2,10 @@
 
 import csv
 import gzip
-from pathlib import Path
 
 import pytest
 
 from bess_opt.readers import SeriesFile, read_series
-
-DATA = Path(__file__).parents[3].parent / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the measured data (../shared/data) are absent")
 
 
 @pytest.mark.parametrize(
@@ -27,9 +23,10 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the measured data (..
         ),
     ],
 )
-def test_a_published_file_reads_value_for_value(name, quantity, options, first, step_s, direction):
-    with (gzip.open if name.endswith(".gz") else open)(DATA / name, "rt", encoding="utf-8") as file:
+def test_a_published_file_reads_value_for_value(shared, name, quantity, options, first, step_s, direction):
+    path = shared / "data" / name
+    with (gzip.open if name.endswith(".gz") else open)(path, "rt", encoding="utf-8") as file:
         expected = [float(row[1]) for row in list(csv.reader(file))[1:]][::direction]
-    reading = read_series(SeriesFile(file=DATA / name, **options), quantity, None)
+    reading = read_series(SeriesFile(file=path, **options), quantity, None)
     assert (str(reading.values.index[0]), reading.step_s) == (first, step_s)
     assert reading.values.tolist() == expected
