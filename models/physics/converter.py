@@ -59,7 +59,7 @@ def _sharing(duty: Duty, grid_w: Expr) -> tuple[Expr, Expr]:
     """The rating in watts of the modules that run, and their load.
 
     Where modules are shed, as few run as keep them at `shedding_load`, and at least one. The count is not
-    rounded, which keeps the loss continuous and understates it by a few percent at most.
+    rounded, which keeps the loss continuous and understates it a little where another module has just started.
     """
     module_w, aim = 1000 * duty.stage.power_kw, duty.stage.shedding_load
     load_of_all = grid_w / duty.rated_w
