@@ -40,11 +40,11 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, settings or ()))
 
 
-def _tell(result: "bess_opt.Result", folder: Path) -> None:
+def _tell(result: "bess_opt.Result", folder: Path, *lines: str) -> None:
     say("\n".join(result.summary))
     for warning in result.warnings:
         say(f"Warning: {warning}")
-    say(f"Report: {folder / 'report.html'}")
+    say("\n".join([*lines, f"Report: {folder / 'report.html'}"]))
 
 
 def _show_version(asked: bool) -> None:
@@ -173,8 +173,7 @@ def fit(
     folder = out or Path("results", file.stem)
     with progress_display() as progress:
         result = bess_opt.fit(file, overrides=_overrides(settings), out=folder, progress=progress)
-    say("\n".join([*result.summary, *(f"Warning: {warning}" for warning in result.warnings)]))
-    say(f"Entry: {folder / result['component']}.toml\nReport: {folder / 'report.html'}")
+    _tell(result, folder, f"Entry: {folder / result['component']}.toml")
 
 
 @app.command()

@@ -87,7 +87,13 @@ def run(
 
 
 def result_of(valid: AnyCase, inputs: Inputs[Any], findings: Findings) -> Result:
-    understood = _understood(valid, inputs)
+    return assembled(_understood(valid, inputs), findings, valid.resolved(), valid.components())
+
+
+def assembled(
+    understood: Mapping[str, Any], findings: Findings, case: dict[str, Any], components: Mapping[str, Any]
+) -> Result:
+    """Of a study, a sweep or a fit. `understood` has the keys that `check` returns."""
     data = {
         "format_version": FORMAT_VERSION,
         "study": understood["study"],
@@ -97,9 +103,9 @@ def result_of(valid: AnyCase, inputs: Inputs[Any], findings: Findings) -> Result
         "seed": None,
         **findings.answer,
         "inputs": understood["inputs"],
-        "case": valid.resolved(),
+        "case": case,
         "defaults": understood["defaults"],
-        "components": {key: list(catalogue.marked_values(part)) for key, part in valid.components().items()},
+        "components": {key: list(catalogue.marked_values(part)) for key, part in components.items()},
         "tables": {name: column_types(table) for name, table in findings.tables.items()},
         "versions": {"python": platform.python_version()} | package_versions(),
     }

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
@@ -146,7 +147,7 @@ class Duty:
         count = self.load.voltage_v / self.battery.nominal_voltage_v
         return round(count) if round(count) and abs(count - round(count)) < 1e-6 else None
 
-    @property
+    @cached_property
     def _watts(self) -> float:
         return mean_charging_w(self.battery, self.method, self.formulas)
 

@@ -28,8 +28,8 @@ def _better(first: Solution, second: Solution, budget: Budget) -> Solution:
 class Highs:
     """Keeps one HiGHS model. Each solve changes what differs, and starts from the last basis."""
 
-    def __init__(self) -> None:
-        self.engine = Engine(exacting=True)
+    def __init__(self, engine: Engine | None = None) -> None:
+        self.engine = engine or Engine(exacting=True)
 
     def _in_two_stages(self, parts: Decomposition, budget: Budget, start: Floats | None) -> Solution:
         matrix, leading = parts.matrix, parts.leading

@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 AhpMethod = Literal["eigenvector", "column_average"]
 
+CONSISTENT = 0.1
+"""Judgements with a higher consistency ratio contradict each other."""
+
 RANDOM_INDEX = {3: 0.52, 4: 0.89, 5: 1.11, 6: 1.25, 7: 1.35, 8: 1.40, 9: 1.45, 10: 1.49}
 """Saaty's later table, as implemented in AHPy."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bess_opt.fitting.current import Log, under_load
+from bess_opt.fitting.current import Log, spells, under_load
 from bess_opt.fitting.sheet import Floats
 
 SAME_K = 0.5
@@ -13,8 +13,7 @@ _LONG_REST_S = 600.0
 
 def settled_c(log: Log, logged_c: Floats) -> float | None:
     """Where the temperature comes to stand in the last long rest after a load, if it does."""
-    resting = ~under_load(log.current_a)
-    rests = np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2)
+    rests = spells(~under_load(log.current_a))
     for first, end in rests[rests[:, 0] > 0][::-1]:
         seen = first + np.flatnonzero(~np.isnan(logged_c[first:end]))
         if len(seen) > 2 and np.ptp(time_s := log.time_s[seen]) >= _LONG_REST_S:

@@ -21,6 +21,7 @@ from bess_opt.fitting.windows import Window
 from bess_opt.models.physics.cell import REVERSAL_C
 from bess_opt.models.physics.cell_spec import Branch, Cell, FactorBySoc, FactorByTemperature, OpenCircuitVoltage
 from bess_opt.models.physics.expressions import interpolate
+from bess_opt.solvers.kernel.trees import map_rows
 
 PASSES = 4
 MAX_ROWS = 20_000
@@ -141,20 +142,10 @@ def _rows(cell: Cell, windows: Sequence[Window]) -> tuple[Floats, Floats, Floats
     return table[:-3], table[-3], table[-2], table[-1]
 
 
-def _evaluator(inputs: list[ca.SX], output: ca.SX, count: int) -> Callable[[Floats, Floats], Floats]:
-    """`output` for each column of the first input, written straight into an array: a conversion would cost more."""
-    function = ca.Function("row", inputs, [ca.densify(output)], {"cse": True}).map("rows", "serial", count, [1], [])
-
-    def evaluate(rows: Floats, x: Floats) -> Floats:
-        buffer, call = function.buffer()
-        arguments, found = [np.ascontiguousarray(rows.T), np.ascontiguousarray(x)], np.empty((count, output.numel()))
-        for place, argument in enumerate(arguments):
-            buffer.set_arg(place, argument.data)
-        buffer.set_res(0, found.data)
-        call()
-        return found
-
-    return evaluate
+def _evaluator(inputs: list[ca.SX], output: ca.SX) -> Callable[[Floats, Floats], Floats]:
+    """`output` for each column of the first input."""
+    function = ca.Function("row", inputs, [ca.densify(output)], {"cse": True})
+    return lambda rows, x: map_rows(function, rows.T, np.tile(x, (rows.shape[1], 1)))[0]
 
 
 def identify(
@@ -180,8 +171,8 @@ def identify(
     symbols, row = ca.SX.sym("x", count), ca.SX.sym("row", len(inputs))
     cell = unknowns.cell(symbols.elements())
     volts = voltage_now(cell, state_of(cell, row.elements()[:-1]), row[-1])
-    voltage = _evaluator([row, symbols], volts, len(owner))
-    gradient = _evaluator([row, symbols], ca.gradient(volts, ca.vertcat(symbols, row[0])), len(owner))
+    voltage = _evaluator([row, symbols], volts)
+    gradient = _evaluator([row, symbols], ca.gradient(volts, ca.vertcat(symbols, row[0])))
     priors = np.pad(unknowns.priors(), ((0, 0), (0, len(free))))
 
     def placed(x: Floats) -> Floats:

@@ -37,6 +37,11 @@ def under_load(current_a: Floats) -> NDArray[np.bool_]:
     return np.asarray(np.abs(current_a) > _REST * np.abs(current_a).max())
 
 
+def spells(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """For each run of true flags, its first place and the one after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def step_rows(current_a: Floats) -> NDArray[np.intp]:
     return np.flatnonzero(np.abs(np.diff(current_a)) > STEP * np.abs(current_a).max()) + 1
 
@@ -91,9 +96,8 @@ def _rests(log: Log) -> list[tuple[float, float]]:
     """The length and the mean current of each stretch of next to no current, unless a taper led into it."""
     size_a, step_s = np.abs(log.current_a), log.step_s
     most_a = _LARGEST_OFFSET * size_a.max()
-    edges = np.flatnonzero(np.diff(size_a <= most_a, prepend=False, append=False)).reshape(-1, 2)
     found = []
-    for first, end in edges:
+    for first, end in spells(size_a <= most_a):
         rows = slice(first + 1, end)
         if (not first or size_a[first - 1] > 2 * most_a) and (length_s := float(step_s[rows].sum())):
             found.append((length_s, float(log.current_a[rows] @ step_s[rows]) / length_s))

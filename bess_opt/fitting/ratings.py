@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bess_opt.fitting.current import spells
 from bess_opt.fitting.sheet import Sheet
 from bess_opt.fitting.windows import Window
 from bess_opt.wording import amount
@@ -29,7 +30,7 @@ def _sustained_a(window: Window, sign: int, capacity_ah: float) -> float:
     amps, drawn_ah = sign * window.mean_a[1:], sign * window.drawn_ah
 
     def held(level_a: float) -> bool:
-        first, last = np.flatnonzero(np.diff(amps >= level_a, prepend=False, append=False)).reshape(-1, 2).T
+        first, last = spells(amps >= level_a).T
         lasted = window.time_s[last] - window.time_s[first] >= _HELD_S
         return bool((lasted & (drawn_ah[last] - drawn_ah[first] >= _HELD_SOC * capacity_ah)).any())
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bess_opt.fitting.current import under_load
 from bess_opt.fitting.replay import Trace
 from bess_opt.fitting.windows import Window
 
@@ -40,15 +41,15 @@ def errors(rows: pd.DataFrame) -> dict[str, Any]:
     """Of a record or a window. A figure with no rows behind it is None."""
     step_s, amps = rows["step_s"], rows["current_a"]
     error_mv = 1000 * (rows["model_voltage_v"] - rows["voltage_v"])
-    mid, rest_a = rows["soc"].between(*MID_SOC), 0.02 * amps.abs().max()
+    mid, loaded = rows["soc"].between(*MID_SOC), under_load(amps.to_numpy())
     logged = rows["temperature_c"].notna()
     peak_c, model_peak_c = _highest(rows["temperature_c"]), _highest(rows["model_temperature_c"][logged])
     return {
         "rms_mv": _rms(error_mv, step_s),
         "max_error_mv": _highest(error_mv.abs()),
         "mid_soc_rms_mv": _rms(error_mv[mid], step_s),
-        "mid_soc_discharge_rms_mv": _rms(error_mv[mid & (amps > rest_a)], step_s),
-        "mid_soc_charge_rms_mv": _rms(error_mv[mid & (amps < -rest_a)], step_s),
+        "mid_soc_discharge_rms_mv": _rms(error_mv[mid & loaded & (amps > 0)], step_s),
+        "mid_soc_charge_rms_mv": _rms(error_mv[mid & loaded & (amps < 0)], step_s),
         "temperature_rms_k": _rms(rows["model_temperature_c"] - rows["temperature_c"], step_s),
         "peak_temperature_c": peak_c,
         "model_peak_temperature_c": model_peak_c,

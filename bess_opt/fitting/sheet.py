@@ -124,7 +124,7 @@ class Sheet:
         choices = ", ".join(dict.fromkeys(found or self.table.columns))
         raise self.error(f"cannot tell which column holds the {quantity}; set columns.{quantity} to one of {choices}")
 
-    def _unit(self, quantity: str, column: str) -> str:
+    def _stated_unit(self, quantity: str, column: str) -> str | None:
         scales, spelled, given = SCALES[quantity], spellings(quantity), self.record.units.get(quantity)
         headed, unknown = headed_unit(quantity, self.record.columns.get(quantity, quantity), column)
         if given is not None and normal_heading(given) not in spelled:
@@ -137,8 +137,7 @@ class Sheet:
         if unknown or scales is WATTS:
             states = f"has {unknown!r}, which is no known unit" if unknown else "states no unit"
             raise self.error(f"column {column} {states}; set units.{quantity} to one of {', '.join(scales)}")
-        self.notes.append(f"column {column} states no unit, and was taken as {next(iter(scales))}")
-        return next(iter(scales))
+        return None
 
     def _clock_seconds(self, column: str) -> Floats | None:
         """Elapsed time written as h:mm:ss, if every row has it so."""
@@ -153,12 +152,14 @@ class Sheet:
         column = self._column(quantity)
         values, unit = self._clock_seconds(column) if quantity == "time" else None, "h:mm:ss"
         if values is None:
-            unit = self._unit(quantity, column)
+            stated = self._stated_unit(quantity, column)
+            unit = stated or next(iter(SCALES[quantity]))
+            if not stated:
+                self.notes.append(f"column {column} states no unit, and was taken as {unit}")
             values = (self.table.numbers(column)[self.rows] - ZEROS.get(unit, 0)) * SCALES[quantity][unit]
-            unlabelled = any(note.startswith(f"column {column} states no unit") for note in self.notes)
             if (
                 quantity == "temperature"
-                and unlabelled
+                and not stated
                 and not (values < _FAHRENHEIT_ABOVE).any()
                 and (values > 0).any()
             ):

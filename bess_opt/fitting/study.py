@@ -1,14 +1,13 @@
 """From a fit file to its result."""
 
 import os
-import platform
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from bess_opt import catalogue
 from bess_opt.casefile import load_tables
 from bess_opt.errors import InputError
 from bess_opt.fitting import cell_fit, converter_fit
@@ -17,11 +16,10 @@ from bess_opt.fitting.sheet import Sheet
 from bess_opt.models.physics.cell_spec import Cell
 from bess_opt.models.physics.converter_spec import Converter
 from bess_opt.output import check_folder
-from bess_opt.result import FORMAT_VERSION, Result, file_names
+from bess_opt.result import Result, file_names
+from bess_opt.runner import assembled
 from bess_opt.schema.messages import explain
 from bess_opt.studies.findings import Progress
-from bess_opt.sweeping.pools import package_versions
-from bess_opt.table_files import column_types
 
 FitSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -63,24 +61,13 @@ def fit(
         check_folder(Path(out), [f"{kind}.toml", *file_names(module.TABLES)])
     sheets = [Sheet(name, record, module.QUANTITIES) for name, record in case.records.items()]
     findings = module.run(case, sheets, progress or (lambda *_: None))
-    data = {
-        "format_version": FORMAT_VERSION,
-        "study": "fit",
-        "title": case.title,
-        "summary": findings.summary,
-        "warnings": findings.warnings,
-        "seed": None,
-        "kernel": None,
-        "component": kind,
-        **findings.answer,
-        "inputs": {sheet.name: sheet.reading for sheet in sheets},
-        "case": case.model_dump(mode="json", exclude_none=True),
-        "defaults": case.defaults(),
-        "components": {kind: list(catalogue.marked_values(model.model_validate(findings.answer[kind])))},
-        "tables": {name: column_types(table) for name, table in findings.tables.items()},
-        "versions": {"python": platform.python_version()} | package_versions(),
-    }
-    result = Result(data, findings.tables)
+    inputs = {sheet.name: sheet.reading for sheet in sheets}
+    result = assembled(
+        {"study": "fit", "title": case.title, "warnings": [], "inputs": inputs, "defaults": case.defaults()},
+        replace(findings, answer={"kernel": None, "component": kind, **findings.answer}),
+        case.model_dump(mode="json", exclude_none=True),
+        {kind: model.model_validate(findings.answer[kind])},
+    )
     if out is not None:
         result.save(out)
     return result

@@ -65,10 +65,10 @@ def _cells(body: Body, columns: Sequence[Column], source: SeriesFile) -> tuple[d
     cells = dict(zip([*columns, *wanted], read, strict=True))
     if not wanted:
         return cells, origin
-    kept, place = chosen_rows(cells, wanted, origin), origin.place
+    kept = chosen_rows(cells, wanted, origin)
     if len(kept) == 0:
         raise origin.error("no row has all the labels that where asks for")
-    return {column: cells[column][kept] for column in columns}, origin.placed(lambda row: place(int(kept[row])))
+    return {column: cells[column][kept] for column in columns}, origin.take(kept)
 
 
 def _read_wide(
@@ -90,9 +90,8 @@ def _read_wide(
     if (timed := days != days.normalize()).any():
         raise origin.error("a row of intervals needs a date with no time; or set column", row=int(timed.argmax()))
     order = np.arange(len(days))[:: -1 if np.sign(np.diff(microseconds(days))).sum() < 0 else 1]
-    place, dates = origin.place, days.strftime("%Y-%m-%d").to_numpy(object)[order]
-    origin = origin.placed(lambda row: place(int(order[row])))
-    times, texts, origin = wide.unrolled(dates, [cells[column][order] for column in wide.columns], origin)
+    dates = days.strftime("%Y-%m-%d").to_numpy(object)[order]
+    times, texts, origin = wide.unrolled(dates, [cells[column][order] for column in wide.columns], origin.take(order))
     values, mark = parse_numbers(texts, source.decimal, likely, origin)
     if mark == ",":
         origin.notes.append("decimal comma")

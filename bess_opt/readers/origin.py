@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from bess_opt.errors import InputError
 
 
@@ -28,3 +31,7 @@ class Origin:
     def placed(self, place: Callable[[int], str]) -> Self:
         """The same input and the same list of notes, with its rows found by `place`."""
         return replace(self, place=place)
+
+    def take(self, rows: NDArray[np.intp]) -> Self:
+        """The same, for only these `rows`, in their order."""
+        return self.placed(lambda row: self.place(int(rows[row])))

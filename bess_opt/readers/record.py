@@ -19,9 +19,7 @@ class Rows:
     origin: Origin
 
     def take(self, rows: NDArray[np.intp]) -> Self:
-        place = self.origin.place
-        origin = self.origin.placed(lambda row: place(int(rows[row])))
-        return replace(self, stamps=self.stamps[rows], values=self.values[rows], origin=origin)
+        return replace(self, stamps=self.stamps[rows], values=self.values[rows], origin=self.origin.take(rows))
 
 
 @dataclass(frozen=True)

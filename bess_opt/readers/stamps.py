@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bess_opt.readers.options import DateOrder
 from bess_opt.readers.origin import Origin, shown
+from bess_opt.readers.timeline import DAY_US
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -34,7 +35,6 @@ _AS_NUMBER = {
     "Unix milliseconds": re.compile(r"1[0-8]\d{11}"),
 }
 OFFSETS_VARY = "the stamps' offsets vary, so times are in UTC unless timezone is set"
-_DAY_US = 86_400_000_000
 _NO_OFFSET = -(2**15)
 _ROW = np.dtype([("date", np.int32), ("clock_us", np.int64), ("offset_min", np.int16)])
 
@@ -79,8 +79,8 @@ def parse_stamps(
 
     rows = np.fromiter(map(split, range(len(cells)), cells), _ROW, len(cells))
     days = _days(list(dates), rows["date"], order, daily, origin)
-    wall = pd.DatetimeIndex((days[rows["date"]] * _DAY_US + rows["clock_us"]).view("datetime64[us]"))
-    has_hour_24, has_hour_0 = (bool((rows["clock_us"] == at_us).any()) for at_us in (_DAY_US, 0))
+    wall = pd.DatetimeIndex((days[rows["date"]] * DAY_US + rows["clock_us"]).view("datetime64[us]"))
+    has_hour_24, has_hour_0 = (bool((rows["clock_us"] == at_us).any()) for at_us in (DAY_US, 0))
     return Stamps(_apply_offsets(wall, rows["offset_min"], cells, origin), has_hour_24 and not has_hour_0)
 
 
@@ -100,7 +100,7 @@ def _clock(text: str) -> tuple[int, int] | None:
     offset_min = 0 if match["utc"] else _NO_OFFSET
     if match["sign"]:
         offset_min = (60 * int(match["hours"]) + int(match["minutes"] or 0)) * (-1 if match["sign"] == "-" else 1)
-    return (clock_us, offset_min) if clock_us <= _DAY_US else None
+    return (clock_us, offset_min) if clock_us <= DAY_US else None
 
 
 def _day(text: str, order: str) -> float:

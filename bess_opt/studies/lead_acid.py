@@ -16,7 +16,9 @@ from bess_opt.models.ageing.fade import Duty, Fade, Floats
 from bess_opt.models.ageing.schiffer_bank import BankState, Installation, advance
 from bess_opt.models.ageing.schiffer_life import Span
 from bess_opt.models.ageing.schiffer_spec import Schiffer
-from bess_opt.models.ageing.schiffer_wear import HOURS_PER_YEAR, Battery, Wear, battery_of, follow, unworn
+from bess_opt.models.ageing.schiffer_wear import Battery, Wear, battery_of, follow, unworn
+from bess_opt.models.ageing.stress import open_ended
+from bess_opt.models.economics import HOURS_PER_YEAR
 from bess_opt.models.physics.expressions import Expr
 from bess_opt.solvers.kernel import LANES, Kernel, Recurrence
 from bess_opt.solvers.kernel.trees import leaves, rebuild
@@ -265,4 +267,4 @@ def fade_of(law: Schiffer, duty: Duty) -> Fade:
     rows = np.column_stack([edges[:-1], edges[1:], np.repeat(duty.temperature_c, parts)])
     record = _Record(_duty_kernel(), rows, duty.step_s / parts / 3600).lasting(_SETTLING_H)
     _, (fade,) = _fades([Bank(law, 1, laws.REFERENCE_AH, initial_soc=float(edges[0]))], record)
-    return replace(fade, cautions=(*fade.cautions, *life.open_ended(edges)))
+    return replace(fade, cautions=(*fade.cautions, *open_ended(edges)))

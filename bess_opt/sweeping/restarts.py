@@ -74,10 +74,8 @@ class Restarts:
         engines: list[_Engine] = []
 
         def new_highs() -> Highs:
-            solver = Highs()
-            solver.engine = _Engine(None if engines else earlier)
-            engines.append(solver.engine)
-            return solver
+            engines.append(_Engine(None if engines else earlier))
+            return Highs(engines[-1])
 
         token = NEW_HIGHS.set(new_highs)
         try:

@@ -11,7 +11,8 @@ from scipy.optimize import brentq
 from bess_opt.models.ageing import schiffer as laws
 from bess_opt.models.ageing.fade import Fade, Floats
 from bess_opt.models.ageing.schiffer_spec import Schiffer
-from bess_opt.models.ageing.schiffer_wear import HOURS_PER_YEAR, LARGEST_CRYSTALS, Battery, Wear
+from bess_opt.models.ageing.schiffer_wear import LARGEST_CRYSTALS, Battery, Wear
+from bess_opt.models.economics import HOURS_PER_YEAR
 from bess_opt.models.lifetime import LONGEST_LIFE_YEARS
 
 VALID_TEMPERATURE_C = (0.0, 45.0)
@@ -144,13 +145,3 @@ def held_to_float(law: Schiffer, fade: Fade, mean_warmth: float) -> Fade:
         fade.cycling,
         (caution,) * (years > 1.05 * float_years),
     )
-
-
-def open_ended(soc: Floats) -> list[str]:
-    """A prescribed record jumps back to its start at each repeat, and the jump carries no current."""
-    if abs(soc[-1] - soc[0]) <= max(0.05 * np.abs(np.diff(soc)).sum(), 1e-3):
-        return []
-    return [
-        "The record ends at another state of charge than it began, and the ageing leaves out the way back; "
-        "a longer record gives a surer life."
-    ]

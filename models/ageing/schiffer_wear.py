@@ -6,9 +6,9 @@ import casadi as ca
 
 from bess_opt.models.ageing import schiffer as laws
 from bess_opt.models.ageing.schiffer_spec import Schiffer
+from bess_opt.models.economics import HOURS_PER_YEAR
 from bess_opt.models.physics.expressions import Expr, clip, directed
 
-HOURS_PER_YEAR = 8760.0
 REVERSAL_SOC = 0.02
 """A charge or a discharge has ended once the SoC has moved back this far, so that ripple is no bad charge."""
 

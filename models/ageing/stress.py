@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from bess_opt.models.ageing.cycles import Cycles
 from bess_opt.models.ageing.fade import Duty, Floats
+from bess_opt.models.economics import HOURS_PER_YEAR
 
 Values = Floats | float
 
 KELVIN = 273.15
-HOURS_PER_YEAR = 8760
 REFERENCE_C = 25.0
 MATERIAL_SHARE = 0.05
 """Less of the duty or of the damage than this may lie outside a law's range without a caution."""
@@ -69,6 +69,16 @@ def material(amounts: Floats, outside: NDArray[np.bool_]) -> bool:
     return bool(amounts.sum(where=outside) > MATERIAL_SHARE * amounts.sum())
 
 
+def open_ended(soc: Floats) -> list[str]:
+    """A record jumps back to its start at each repeat, and the jump carries no current."""
+    if abs(soc[-1] - soc[0]) <= max(MATERIAL_SHARE * np.abs(np.diff(soc)).sum(), 1e-3):
+        return []
+    return [
+        "The record ends at another state of charge than it began, and the ageing leaves out the way back; "
+        "a longer record gives a surer life."
+    ]
+
+
 @dataclass(frozen=True)
 class ValidRange:
     model: str
@@ -91,9 +101,4 @@ class ValidRange:
         for way, most, sign in (("charge", self.max_charge_c, -1), ("discharge", self.max_discharge_c, 1)):
             if material(cycles.moved, sign * cycles.c_rate > 1.05 * most):
                 found.append(f"{law} holds for {way} at up to {most:g}C, and the cells ran faster.")
-        if abs(duty.soc[-1] - duty.soc[0]) > max(MATERIAL_SHARE * cycles.moved.sum(), 1e-3):
-            found.append(
-                "The record ends at another state of charge than it began, and the ageing leaves out the way back; "
-                "a longer record gives a surer life."
-            )
-        return tuple(found)
+        return (*found, *open_ended(duty.soc))

@@ -6,6 +6,7 @@ Depth and charging energy are not linear in the count, so each count of strings 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
@@ -32,7 +33,7 @@ class Option:
     def batteries(self) -> int:
         return (self.duty.series or 0) * self.parallel
 
-    @property
+    @cached_property
     def day(self) -> Day:
         return self.duty.day(self.batteries)
 

@@ -10,14 +10,12 @@ from pathlib import Path
 
 import moocore
 import pandas as pd
-from harness import DATA
+from harness import OVERRIDES
 
 import bess_opt
 from bess_opt.inputs import read_inputs
 from bess_opt.solvers.executors import cores
 
-MEASURED = DATA / "frequency/gb_neso_1s_2026-06-22_to_28.csv.gz"
-OVERRIDES = {"series.frequency.file": str(MEASURED)} if MEASURED.is_file() else {}
 STEP_S = 60
 SEEDS = range(11, 16)  # tuning used 0 to 4
 CONTROL = {

@@ -12,6 +12,8 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 DATA = HERE.parents[2] / "shared/data"
+MEASURED = DATA / "frequency/gb_neso_1s_2026-06-22_to_28.csv.gz"
+OVERRIDES = {"series.frequency.file": str(MEASURED)} if MEASURED.is_file() else {}
 
 
 def newer_python():

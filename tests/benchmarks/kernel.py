@@ -13,7 +13,7 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
-from harness import DATA, peer, whole_command
+from harness import OVERRIDES, peer, whole_command
 
 from bess_opt import load_case, run
 from bess_opt.inputs import read_inputs
@@ -23,8 +23,6 @@ from bess_opt.studies.codesign.space import Space
 from bess_opt.studies.codesign.window import choose_window, reference_kw
 from bess_opt.studies.simulator import Simulator
 
-MEASURED = DATA / "frequency/gb_neso_1s_2026-06-22_to_28.csv.gz"
-OVERRIDES = {"series.frequency.file": str(MEASURED)} if MEASURED.is_file() else {}
 DESIGNS = 128  # fills every lane of both kernels, on one thread or two
 AVX2 = ("-march=haswell",)
 

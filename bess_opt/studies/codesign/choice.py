@@ -17,7 +17,6 @@ FIGURES = {
 }
 
 _SIGNS = np.array([1, -1, -1, -1])
-_CONSISTENT = 0.1
 
 
 def objectives(designs: Sequence[dict[str, Any]]) -> Floats:
@@ -35,10 +34,10 @@ class Choice:
             priorities = ranking.ahp(asked.pairwise)
             weights = dict(zip(FIGURES, priorities.weights.tolist(), strict=True))
             self.consistency_ratio = priorities.consistency_ratio
-            if priorities.consistency_ratio > _CONSISTENT:
+            if priorities.consistency_ratio > ranking.CONSISTENT:
                 self.warnings.append(
                     f"The judgements in ranking.pairwise contradict each other: their consistency ratio is "
-                    f"{priorities.consistency_ratio:.2f}, above {_CONSISTENT:g}."
+                    f"{priorities.consistency_ratio:.2f}, above {ranking.CONSISTENT:g}."
                 )
         self._bounds = np.transpose([getattr(asked.bounds, name) for name in FIGURES]) if asked.bounds else None
         self.weights = {name: weights[name] / sum(weights.values()) for name in FIGURES}

@@ -58,9 +58,7 @@ def _minimise(space: Space, model: Any, objective: Any) -> Outcome:
     model.del_component("objective")
     model.objective = pyo.Objective(expr=objective)
     wide = sum(len(strings.efficient) for strings in space.strings) > _MANY_OPTIONS
-    solver = highs.Highs()
-    if not wide:
-        solver.engine = Engine(**_NO_HEURISTICS)
+    solver = highs.Highs(None if wide else Engine(**_NO_HEURISTICS))
     outcome = solver.solve(model, Budget(_WIDE_GAP if wide else _GAP, time.monotonic() + _TIME_LIMIT_S))
     if outcome.status == "time_limit" and outcome.objective is None:
         raise InfeasibleError(f"{space.combination.name}: no arrangement was found within {_TIME_LIMIT_S:g} s")

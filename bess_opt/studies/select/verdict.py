@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bess_opt.schema.select import SelectCase
+from bess_opt.solvers.ranking import CONSISTENT
 from bess_opt.wording import amount, count, life_words, listed, percent
 
 Figures = Mapping[str, Any]
 
 _MOST_NAMED = 5
-_CONSISTENT = 0.1
 
 
 def _some(names: Sequence[str]) -> str:
@@ -46,10 +46,10 @@ def summary(case: SelectCase, r: Figures) -> list[str]:
 
 def _of_the_ranking(case: SelectCase, r: Figures) -> Iterator[str]:
     winner = r["winner"]
-    if r["consistency_ratio"] > _CONSISTENT:
+    if r["consistency_ratio"] > CONSISTENT:
         yield (
             "The judgements in decision.pairwise contradict each other: their consistency ratio is "
-            f"{r['consistency_ratio']:.2f}, above {_CONSISTENT}."
+            f"{r['consistency_ratio']:.2f}, above {CONSISTENT}."
         )
     if tied := [name for name, bank in r["banks"].items() if bank["rank"] == 1 and name != winner]:
         yield f"{winner} ties with {_some(tied)}."
