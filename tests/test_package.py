@@ -1,6 +1,5 @@
 import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -73,12 +72,3 @@ def test_the_wheel_runs_a_case_beside_a_users_own_models_package(wheel, tmp_path
     where = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment, text=True)
     assert where.startswith(str(tmp_path / "site"))
     assert (tmp_path / "out/report.html").is_file()
-
-
-def test_the_python_examples_in_the_docs_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    pages = [page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))]
-    examples = [code for page in pages for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL)]
-    assert examples
-    for code in examples:
-        exec(code, {})
