@@ -80,6 +80,7 @@ class ProfileForecast:
         days = table.interpolate(axis=1, limit_direction="both").where(whole, axis=0).to_numpy()
         self._shapes = np.full_like(days, np.nan)
         self._states = [_State()]
+        self._profiles: dict[tuple[int, int], Floats] = {}  # by the days that were known, and the day that is forecast
         self._fitted = np.full_like(days, np.nan)
         self._learn(days, split=prices)
 
@@ -144,6 +145,9 @@ class ProfileForecast:
         state = self._states[known_days]
         if not state.level.weight:
             return None
-        days, places = np.unique(self._day[steps], return_inverse=True)
-        profiles = np.array([self._profile(state, self._offsets(state, day, known_days)) for day in days])
-        return np.asarray(profiles[places, self._slot[steps]])
+        days, profiles = self._day[steps], []
+        for day in range(first := int(days.min()), int(days.max()) + 1):
+            if (known_days, day) not in self._profiles:
+                self._profiles[known_days, day] = self._profile(state, self._offsets(state, day, known_days))
+            profiles.append(self._profiles[known_days, day])
+        return np.asarray(np.array(profiles)[days - first, self._slot[steps]])

@@ -35,7 +35,7 @@ def test_a_day_that_repeats_is_forecast_exactly_on_the_local_clock_through_its_c
 
 def test_a_weekend_with_a_shape_of_its_own_is_learnt():
     times = axis(84)
-    prices = np.where(times.hour == np.where(times.weekday < 5, 8, 19), 100.0, 20.0)
+    prices = np.where(times.hour == np.where(times.day_of_week < 5, 8, 19), 100.0, 20.0)
     week = slice(77 * 24, None)
     forecast = ProfileForecast(times, prices, 3600, prices=True).predict(week.start, week)
     assert list(forecast.reshape(7, 24).argmax(axis=1)) == list(prices[week].reshape(7, 24).argmax(axis=1))
@@ -59,6 +59,9 @@ def test_no_way_of_looking_ahead_reads_the_future(seed):
     def outlooks(series):
         power, price = (kind(times, series, step_s, extras) for kind in (PowerForecast, PriceForecast))
         near = [one.expected(now, 0, end, own_until=0) for one in (power, price)]
+        soon = min(now + 86_400 // step_s // 2, end)
+        if now:
+            near += [power.latest(now - 1, soon, 0), np.nan_to_num(power.outcomes(now - 1, soon, 0)).ravel()]
         return np.concatenate(
             [*near, power.stand_in(now, now, end), power.typical(now, now, end), price.mean_day(now, end, 7)]
         )
@@ -86,3 +89,19 @@ def test_the_rest_of_a_month_is_the_last_two_weeks_again_and_a_users_forecast_ho
     forecast = PowerForecast(times, load, 3600, Extras(forecast=np.full(len(times), 99.0)))
     assert list(forecast.stand_in(480, 528, 816)) == list(load[528 - 336 : 480])
     assert list(forecast.expected(480, 470, 540, own_until=528) == 99) == [False] * 10 + [True] * 48 + [False] * 12
+
+
+def test_the_outcomes_of_a_users_forecast_are_its_errors_on_each_day_so_far():
+    times, errors = axis(5), np.array([3.0, -2.0, 1.0, 0.0, 77.0])
+    forecast = PowerForecast(times, 50 + errors.repeat(24), 3600, Extras(forecast=np.full(len(times), 50.0)))
+    outcomes = forecast.outcomes(4 * 24 + 5, 4 * 24 + 9, own_until=len(times))
+    assert outcomes[:4].tolist() == [[50 + error] * 3 for error in errors[3::-1]]
+    assert np.isnan(outcomes[4:]).all()
+
+
+def test_the_error_of_an_odd_day_makes_no_outcome_that_no_day_came_near():
+    """On one day the forecast was a holiday's 20, and the load the usual 100."""
+    times = axis(10)
+    own = np.where(times.day == 4, 20.0, 100.0)
+    outcomes = PowerForecast(times, np.full(len(times), 100.0), 3600, Extras(forecast=own)).outcomes(220, 230, 240)
+    assert outcomes[:9] == approx(100)

@@ -14,6 +14,7 @@ from bess_opt.models.site import Site
 from bess_opt.studies.site.design import Design
 from bess_opt.studies.site.operation.batteries import Battery, no_load_loss_kw
 from bess_opt.studies.site.operation.peaks import PeakGuard
+from bess_opt.studies.site.operation.shaving import PeakShaving
 from bess_opt.studies.site.schedule import Floats
 
 _NOISE = 1e-9  # of the power rating
@@ -29,10 +30,11 @@ class Orders:
     most_kw: Floats | float = inf
     keep_kwh: Floats | float = -inf  # it recharges up to this level, and goes below it only for a peak or a limit
     ceiling_kw: Floats | float = inf  # on the import
+    shaving: PeakShaving | None = None  # it sets the energy to keep, and may raise the planned peak
     backup_kwh: Floats | float = 0.0  # AC
     expected_calls_kw: tuple[Floats | float, Floats | float] = (0.0, 0.0)  # out and in
     most_drawn_kwh: float = inf  # since the start of the series
-    tolerance_kwh: float = inf  # further from its aim than this, it asks for new orders
+    tolerance_kwh: float = inf  # further from its aim and from what it keeps, it asks for new orders
     grid_kw: Floats | None = None  # up to which PV is curtailed at a negative price; by default as far as pays
 
 
@@ -121,7 +123,7 @@ class Follower:
             self._site.step_h,
         )
         _, charge_kw, discharge_kw, into, out = self._ratings
-        first, noise_kw, ceilings_kw = log.now, _NOISE * max(charge_kw, discharge_kw), []
+        first, noise_kw, ceilings_kw, shaving = log.now, _NOISE * max(charge_kw, discharge_kw), [], orders.shaving
         for step, row in enumerate(self._table(orders), first):
             aim, least, most, keep, ceiling, metered, bottom, top, needed, room, most_in, most_out, *calls = row
             expected_kw, given_kw, taken_kw, import_limit = calls
@@ -130,8 +132,13 @@ class Follower:
             spare_kwh = min(orders.most_drawn_kwh - log.drawn_kwh, self._daily_kwh - log.drawn_today_kwh)
 
             kw = power(idle_kwh - aim) if aim == aim else 0.0  # NaN alone differs from itself
-            kw = min(max(kw, least), most, power(idle_kwh - keep))
-            kw = max(kw, metered - ceiling)
+            kw = min(max(kw, least), most)
+            if shaving and metered > ceiling:
+                ceiling = guard.ceiling_kw(step, shaving.rise_kw(step, idle_kwh - bottom))
+            if shaving:
+                wanted_kwh = idle_kwh - self._hours * kw * (1 / out if kw > 0 else into)
+                keep = bottom + shaving.keep_kwh(step, idle_kwh - bottom, wanted_kwh - bottom)
+            kw = max(min(kw, power(idle_kwh - keep)), metered - ceiling)
             kw = min(max(kw, power(idle_kwh - top)), power(idle_kwh - bottom))
             kw = min(max(kw, needed), room)
             kw = min(max(kw, power(idle_kwh - self._full_kwh)), power(idle_kwh - self._empty_kwh))
@@ -155,7 +162,7 @@ class Follower:
             )
             log.surprise_kwh[step] = self._hours * (taken_kw * into - given_kw / out - expected_kw)
             ceilings_kw.append(min(ceiling, import_limit))
-            if abs(battery.stored_kwh - aim) > orders.tolerance_kwh:
+            if max(aim - battery.stored_kwh, battery.stored_kwh - max(aim, keep)) > orders.tolerance_kwh:
                 break
         log.now = first + len(ceilings_kw)
         done = slice(first, log.now)

@@ -20,9 +20,11 @@ from bess_opt.studies.site.operation.following import Log, Orders
 from bess_opt.studies.site.operation.limits import throughput_kwh
 from bess_opt.studies.site.operation.outlook import Days, Forecasts, Known, Outlook
 from bess_opt.studies.site.operation.planner import Planner, Promises
+from bess_opt.studies.site.operation.shaving import PeakShaving, peak_price
 from bess_opt.studies.site.schedule import Delivery, Floats
 
 _MATERIAL = 0.2  # of the usable energy; further from its plan than this, the controller plans again at once
+_MORNING, _NIGHT_H = "06:00", 6.0
 _USUAL_DAYS = 28  # whose mean prices make the usual day
 
 
@@ -83,6 +85,7 @@ class ForecastController:
         other_uses = site.reserves or site.backup or self._outlook.has_power or not site.rates.bills_each_step_alone
         self._only_trades = given.bids and not other_uses
         self._carry: tuple[int, bool] | None = None  # the day on which that was last decided, and the answer
+        self._wear_per_kwh = wear_per_kwh
         self._most_drawn_kwh, self._forecasts_end = throughput_kwh(site, design, count), 0
 
     @property
@@ -147,6 +150,31 @@ class ForecastController:
         may_sell = np.where(scheduled_kw > noise_kw, inf, balance_kw.clip(0))
         return least_kw, np.where(planned_kw < -noise_kw, may_sell, balance_kw)
 
+    def _against_peaks(self, log: Log, orders: Orders) -> Orders:
+        """With a margin for the peaks ahead. A discharge that is planned only for a peak waits for that peak."""
+        site, planner, now = self._site, self._planner, log.now
+        if not self._outlook.knows_the_load(now):
+            return self._first_night(log, orders)
+        steps, expected = slice(now, orders.end), planner.expected_site()
+        prices = expected.rates.import_price[: max(round(24 / site.step_h), orders.end - now)]
+        at_peak = planner.grid_kw[steps] > (1 - 1e-6) * log.guard.levels_kw(steps)
+        most_kw = np.minimum(orders.most_kw, np.where(at_peak & (prices[: len(at_peak)] < prices.max()), 0.0, inf))
+        plan = now, expected, planner.reserves_kw[:, now : self._forecasts_end]
+        shaving = PeakShaving(site, self._design, self._outlook, log.guard, plan, self._wear_per_kwh)
+        return replace(orders, most_kw=most_kw, shaving=shaving)
+
+    def _first_night(self, log: Log, orders: Orders) -> Orders:
+        """With nothing known, it charges until the morning, or it would meet the first month's first peak empty.
+
+        Few sites have their peak at night. It draws no more than the site itself does.
+        """
+        site, ratings, end = self._site, self._design.ratings, self._outlook.days.steps_at(_MORNING, later=False)[0]
+        if not end or site.reserves or not peak_price(site.rates, 0):
+            return orders
+        filling_kw = ratings.energy_kwh * self._design.storage.window / ratings.charge_efficiency / _NIGHT_H
+        kw = -log.metered_kw[:end].clip(0, filling_kw)
+        return Orders(end, least_kw=kw, most_kw=kw, backup_kwh=self._planner.backup_kwh[0])
+
     def orders(self, log: Log) -> Orders:
         now, planner, design = log.now, self._planner, self._design
         due = {gate: gate.due_until(now, self._outlook.days) for gate in self._gates}
@@ -168,4 +196,5 @@ class ForecastController:
             return orders
         least_kw, most_kw = self._band_kw(log, steps)
         tolerance_kwh = _MATERIAL * design.ratings.energy_kwh * design.storage.window
-        return replace(orders, least_kw=least_kw, most_kw=most_kw, tolerance_kwh=tolerance_kwh)
+        orders = replace(orders, least_kw=least_kw, most_kw=most_kw, tolerance_kwh=tolerance_kwh)
+        return self._against_peaks(log, orders) if self._site.rates.demand else orders

@@ -1,5 +1,6 @@
 """The site as a controller expects it, from what is known at the time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -146,6 +147,28 @@ class Outlook:
             reserves=Reserves(tuple(self._market(*pair, known, *span) for pair in enumerate(part.reserves))),
             backup=None,
         )
+
+    def metered_kw(self, load_kw: Floats, pv_kw: Floats) -> Floats:
+        """What would be billed with no battery."""
+        return load_kw - (pv_kw.clip(max=0) if self._site.rates.sells_all_pv else pv_kw)
+
+    def _metered_by(self, step: int, forecast: Callable[[PowerForecast, int], Floats]) -> Floats:
+        """`forecast` takes that of the load or the PV, and the step to which the user's own reaches."""
+        own_until, inverter = self.days.start(self.days.of(step) + 2), self._site.inverter
+        load_kw, pv_kw = (
+            forecast(self._powers[name], own_until) if name in self._powers else np.zeros(1) for name in ("load", "pv")
+        )
+        pv_kw = inverter.split(pv_kw)[0] if inverter else pv_kw
+        return self.metered_kw(load_kw + self.auxiliary_kw, pv_kw * self._pv_scale)
+
+    def latest_kw(self, step: int, end: int) -> Floats:
+        """What is billed with no battery: as it is measured in this step, and as it is then expected until `end`."""
+        return self._metered_by(step, lambda one, own_until: one.latest(step, end, own_until))
+
+    def outcomes_kw(self, step: int, end: int) -> Floats:
+        """What else may be billed with no battery after this step: a row for each recent day that had a forecast."""
+        found = self._metered_by(step, lambda one, own_until: one.outcomes(step, end, own_until))
+        return np.asarray(found[~np.isnan(found[:, 0])])
 
     def usual_day(self, start: int, end: int, days: int) -> Site:
         """The day from `start` to `end`, at the mean prices of so many days before it."""

@@ -1,13 +1,14 @@
 """Holds the import at the peak that was planned, or at a higher one that is already billed."""
 
 from dataclasses import dataclass
+from functools import reduce
 from math import inf
 
 import numpy as np
 
 from bess_opt.models.tariff.bill import free_demand_kw
 from bess_opt.models.tariff.meter import Meter
-from bess_opt.models.tariff.terms import Rates
+from bess_opt.models.tariff.terms import Floats, Rates
 
 
 @dataclass(eq=False)
@@ -33,13 +34,17 @@ class PeakGuard:
         for own, charge, peaks_kw in zip(self._charges, self._rates.demand, meter.peaks_kw, strict=True):
             own.levels_kw = free_demand_kw(charge, peaks_kw, months).tolist()
 
-    def ceiling_kw(self, step: int) -> float:
-        """The import that brings the mean of the demand window so far up to the lowest level that applies."""
+    def levels_kw(self, steps: slice) -> Floats:
+        """The lowest level that applies in each."""
+        return np.asarray(reduce(np.minimum, (np.append(one.levels_kw, inf)[one.slot[steps]] for one in self._charges)))
+
+    def ceiling_kw(self, step: int, rise_kw: float = 0.0) -> float:
+        """The import that brings the mean of the demand window so far to `rise_kw` above the lowest level."""
         level_kw = inf
         for charge in self._charges:
             if (slot := charge.slot[step]) >= 0 and charge.levels_kw[slot] < level_kw:
                 level_kw = charge.levels_kw[slot]
-        return max(level_kw * (self._steps + 1) - self._total_kw, 0.0)
+        return max((level_kw + rise_kw) * (self._steps + 1) - self._total_kw, 0.0)
 
     def record(self, step: int, import_kw: float) -> None:
         self._steps, self._total_kw = self._steps + 1, self._total_kw + max(import_kw, 0.0)

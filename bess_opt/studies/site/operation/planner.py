@@ -41,6 +41,8 @@ class Planner:
     discharging. Any other is followed by its stored energy, which nets the two.
     """
 
+    _latest: Situation
+
     def __init__(
         self,
         site: Site,
@@ -76,6 +78,10 @@ class Planner:
     def expected_meter(self, log: Log) -> Meter:
         """What will have been recorded by the end of the latest plan."""
         return self._past.then(self._meter(log, self._window.start, self._window.stop))
+
+    def expected_site(self) -> Site:
+        """By the latest plan, from its first step to the end of its forecasts."""
+        return self._latest.site.part(self._latest.near.start, self._latest.near.stop)
 
     def expected_calls_kw(self, log: Log, steps: slice) -> tuple[Floats, Floats]:
         """Out and in, on the reserve that is sold."""
@@ -178,5 +184,6 @@ class Planner:
         self.backup_kwh[steps] = now.backup_kwh[ahead]
         for up, down, market in zip(self._called_up, self._called_down, now.site.reserves, strict=True):
             up[steps], down[steps] = market.called_up[ahead], market.called_down[ahead]
+        self._latest = now
         self.plans, self.timed_out = self.plans + 1, self.timed_out or planned.timed_out
         return planned
