@@ -6,6 +6,8 @@ import sys
 import time
 import timeit
 
+import numpy as np
+import pandas as pd
 from harness import DATA, HERE, peer
 
 import bess_opt
@@ -38,10 +40,11 @@ def speed(peer_days=365):
     }
 
 
-def shares():
-    def share(case):
-        return bess_opt.run(case)["operation.share_of_perfect"]
+def share(case):
+    return bess_opt.run(case)["operation.share_of_perfect"]
 
+
+def bids():
     found = {}
     for year in (2022, 2023, 2024):
         kept = share(cases.germany(DATA, year))
@@ -51,10 +54,48 @@ def shares():
         found[f"Bids on DNN forecasts, {market}: {kept:.1f} % (target {baseline} within 0.3)"] = (
             abs(kept - baseline) <= 0.3
         )
-    cost = bess_opt.run(cases.solar_home(DATA, "forecast"))["operation.cost"] / 30
-    print(f"Three years of a building at 15 min: {100 * share(cases.music_building(DATA)):.1f} % of perfect foresight")
-    return found | {f"The solar home: {cost:.4f} a day (target 0.5086)": cost <= 0.5086}
+    return found
+
+
+def home():
+    def daily(case):
+        return bess_opt.run(case)["operation.cost"] / 30
+
+    starts = pd.date_range("2011-08-01", periods=11, freq="30D")
+    costs = pd.DataFrame(
+        [
+            (daily(cases.solar_home(DATA, "forecast", one)), daily(cases.solar_home_on_the_mean_day(DATA, one)))
+            for one in starts
+        ],
+        starts,
+        ["our forecast", "the mean day"],
+    )
+    print(f"The solar home's cost a day, in each 30 days:\n{costs.round(4)}\n{costs.mean().round(4).to_string()}")
+    cost = costs["our forecast"]["2011-11-29"]
+    return {f"The solar home: {cost:.4f} a day (target 0.5086)": cost <= 0.5086}
+
+
+def peaks():
+    building, geisel = cases.music_building(DATA), cases.geisel_load(DATA)
+    print(f"Three years of a building at 15 min: {100 * share(building):.1f} % of perfect foresight")
+    sites = {
+        "Geisel Library, July to September": (geisel["2019-07":"2019-09"], 400, 50),
+        "Geisel Library": (geisel, 400, 100),
+        "Music building": (building["series"]["load"].tz_convert(building["timezone"])["2019"], 80, 20),
+        "Cambridge building": (cases.cambridge_load(DATA), 300, 75),
+    }
+    for name, (load, energy_kwh, power_kw) in sites.items():
+        best = max(
+            share(cases.peak_shaver(load, energy_kwh, power_kw, controller="rule", peak_threshold_kw=kw))
+            for kw in load.max() - power_kw * np.linspace(0.1, 2, 20)
+        )
+        kept = share(cases.peak_shaver(load, energy_kwh, power_kw))
+        print(f"{name}: {100 * kept:.0f} % on forecasts, and {100 * best:.0f} % on the best of 20 thresholds")
 
 
 def measure():
-    return speed() | (shares() if DATA.is_dir() else {})
+    found = speed()
+    if DATA.is_dir():
+        found |= bids() | home()
+        peaks()
+    return found

@@ -29,3 +29,10 @@ def test_the_solar_home_has_the_published_costs_and_forecasts_beat_the_rule(shar
     rule, forecast = (bess_opt.run(cases.solar_home(shared / "data", one)) for one in ("rule", "forecast"))
     assert (rule["cost.with_battery"] / 30, rule["operation.cost"] / 30) == approx((0.353734, 0.563307), abs=1e-6)
     assert forecast["operation.cost"] < 0.95 * rule["operation.cost"]
+
+
+def test_a_librarys_summer_keeps_most_of_its_demand_saving(shared):
+    """Its days are long and flat, so a level that is a little too low empties the battery. A fixed threshold that is
+    chosen with hindsight keeps 84 %."""
+    summer = cases.geisel_load(shared / "data")["2019-07":"2019-09"]
+    assert 0.7 <= bess_opt.run(cases.peak_shaver(summer, 400, 50))["operation.share_of_perfect"] < 1
