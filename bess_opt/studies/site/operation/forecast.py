@@ -24,6 +24,7 @@ from bess_opt.studies.site.operation.shaving import PeakShaving, peak_price
 from bess_opt.studies.site.schedule import Delivery, Floats
 
 _MATERIAL = 0.2  # of the usable energy; further from its plan than this, the controller plans again at once
+_NEAR_LIMIT = 0.8  # of the import limit; above this, the controller keeps a margin for it
 _MORNING, _NIGHT_H = "06:00", 6.0
 _USUAL_DAYS = 28  # whose mean prices make the usual day
 
@@ -150,11 +151,21 @@ class ForecastController:
         may_sell = np.where(scheduled_kw > noise_kw, inf, balance_kw.clip(0))
         return least_kw, np.where(planned_kw < -noise_kw, may_sell, balance_kw)
 
+    def _nears_limit(self, log: Log) -> bool:
+        """Whether the site would lately have come near its import limit with no battery, or is expected to."""
+        if (limit_kw := self._site.grid.import_limit_kw) is None:
+            return False
+        days, expected = self._outlook.days, self._planner.expected_site()
+        lately_kw = log.net_kw[days.start(max(days.of(log.now) - _USUAL_DAYS, 0)) : log.now]
+        return bool(np.append(lately_kw, expected.load_kw - expected.pv_kw).max() > _NEAR_LIMIT * limit_kw)
+
     def _against_peaks(self, log: Log, orders: Orders) -> Orders:
         """With a margin for the peaks ahead. A discharge that is planned only for a peak waits for that peak."""
         site, planner, now = self._site, self._planner, log.now
         if not self._outlook.knows_the_load(now):
             return self._first_night(log, orders)
+        if not (site.rates.demand or self._nears_limit(log)):
+            return orders
         steps, expected = slice(now, orders.end), planner.expected_site()
         prices = expected.rates.import_price[: max(round(24 / site.step_h), orders.end - now)]
         at_peak = planner.grid_kw[steps] > (1 - 1e-6) * log.guard.levels_kw(steps)
@@ -169,7 +180,7 @@ class ForecastController:
         Few sites have their peak at night. It draws no more than the site itself does.
         """
         site, ratings, end = self._site, self._design.ratings, self._outlook.days.steps_at(_MORNING, later=False)[0]
-        if not end or site.reserves or not peak_price(site.rates, 0):
+        if not end or site.reserves or not (peak_price(site.rates, 0) or site.grid.import_limit_kw):
             return orders
         filling_kw = ratings.energy_kwh * self._design.storage.window / ratings.charge_efficiency / _NIGHT_H
         kw = -log.metered_kw[:end].clip(0, filling_kw)
@@ -197,4 +208,4 @@ class ForecastController:
         least_kw, most_kw = self._band_kw(log, steps)
         tolerance_kwh = _MATERIAL * design.ratings.energy_kwh * design.storage.window
         orders = replace(orders, least_kw=least_kw, most_kw=most_kw, tolerance_kwh=tolerance_kwh)
-        return self._against_peaks(log, orders) if self._site.rates.demand else orders
+        return self._against_peaks(log, orders)

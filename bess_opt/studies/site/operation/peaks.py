@@ -36,7 +36,8 @@ class PeakGuard:
 
     def levels_kw(self, steps: slice) -> Floats:
         """The lowest level that applies in each."""
-        return np.asarray(reduce(np.minimum, (np.append(one.levels_kw, inf)[one.slot[steps]] for one in self._charges)))
+        levels_kw = (np.append(one.levels_kw, inf)[one.slot[steps]] for one in self._charges)
+        return np.asarray(reduce(np.minimum, levels_kw, np.full(steps.stop - steps.start, inf)))
 
     def ceiling_kw(self, step: int, rise_kw: float = 0.0) -> float:
         """The import that brings the mean of the demand window so far to `rise_kw` above the lowest level."""

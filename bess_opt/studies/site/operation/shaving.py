@@ -1,4 +1,4 @@
-"""Guards a planned peak against a forecast that is wrong.
+"""Guards a planned peak, and the limit on imports, against a forecast that is wrong.
 
 A plan spends the battery's last kWh on the load that it expects. Were the load a little higher, the battery would run
 empty before the peak had passed, and the whole month's saving would be lost. So the controller keeps a margin of energy
@@ -20,6 +20,7 @@ from bess_opt.studies.site.schedule import Floats
 _LOOK_AHEAD_H = 16.0
 _FIRST_DAY_H = 8.0  # for which the present load is taken to last, until a whole day is known
 _RENEWAL_H = 2.0  # of the margin
+_RECORD_DAY = 0.1  # of the import limit: by so much a day may pass the worst outcome, and the limit still hold
 _RISES = np.linspace(0, 1, 33)[:, None]  # that are tried, as shares of what would leave the battery idle
 
 
@@ -61,11 +62,12 @@ class PeakShaving:
         self._buying_costs = (rates.import_price / into - later).tolist()
         self._holding_costs = (rates.import_price * out - wear_per_kwh * (left_h > emptying_h) - later).tolist()
         self._renewed, self._needs_kwh, self._worth_per_kwh = range(0), np.empty((0, 0)), 0.0
+        self._for_limit_kwh = np.empty(0)
 
     def _until(self, step: int, hours: float) -> int:
         return min(step + max(round(hours / self._site.step_h), 1), len(self._site.timestamps))
 
-    def _needed_kwh(self, metered_kw: Floats, levels_kw: Floats) -> Floats:
+    def _needed_kwh(self, metered_kw: Floats, levels_kw: Floats | float) -> Floats:
         """At the start of each step, the energy that holds the import at these levels from then on.
 
         The battery recharges below them. What lies beyond its power needs no energy, as it cannot be shaved.
@@ -95,27 +97,32 @@ class PeakShaving:
         """Finds the energy that each outcome needs, and what each kWh that is lacking then adds to the bill."""
         self._renewed, self._worth_per_kwh = range(step, self._until(step, _RENEWAL_H)), 0.0
         steps = slice(step + 1, self._until(step, _LOOK_AHEAD_H))
-        levels_kw = self._guard.levels_kw(steps)
-        if np.isinf(levels_kw).all():
+        levels_kw, limit_kw = self._guard.levels_kw(steps), self._site.grid.import_limit_kw
+        self._for_limit_kwh = np.zeros(len(levels_kw))
+        if not len(levels_kw) or (limit_kw is None and np.isinf(levels_kw).all()):
             return
         if not len(outcomes_kw := self._outlook.outcomes_kw(step, steps.stop)):
             outcomes_kw = np.full((1, len(levels_kw)), np.finfo(float).max)  # no error is known yet
+        if limit_kw is not None:
+            self._for_limit_kwh = self._needed_kwh(outcomes_kw, (1 - _RECORD_DAY) * limit_kw).max(axis=0)
         above = np.sort((outcomes_kw > levels_kw).sum(axis=1))
         if len(above := above[above > 0]):
             self._needs_kwh = np.sort(self._needed_kwh(outcomes_kw, levels_kw), axis=0)
             self._worth_per_kwh = peak_price(self._site.rates, step) / (above[len(above) // 2] * self._site.step_h)
 
     def _margin_kwh(self, step: int, cost_per_kwh: float) -> float:
-        """The last kWh of it is needed just often enough to be worth that cost."""
+        """The last kWh of it is needed just often enough to be worth that cost. The limit is kept at any cost."""
         if cost_per_kwh <= 1e-12:
             return self._full_kwh
         if step not in self._renewed:
             self._renew(step)
-        ahead, (outcomes, steps) = step - self._renewed.start, self._needs_kwh.shape
-        if self._worth_per_kwh <= cost_per_kwh or ahead >= steps:
+        if (ahead := step - self._renewed.start) >= len(self._for_limit_kwh):
             return 0.0
-        rank = round((1 - cost_per_kwh / self._worth_per_kwh) * (outcomes - 1))
-        return min(float(self._needs_kwh[rank, ahead]), self._full_kwh)
+        margin_kwh = self._for_limit_kwh[ahead]
+        if self._worth_per_kwh > cost_per_kwh:
+            rank = round((1 - cost_per_kwh / self._worth_per_kwh) * (len(self._needs_kwh) - 1))
+            margin_kwh = max(margin_kwh, self._needs_kwh[rank, ahead])
+        return min(float(margin_kwh), self._full_kwh)
 
     def keep_kwh(self, step: int, stored_kwh: float, wanted_kwh: float) -> float:
         """The least energy with which to end a step that starts with `stored_kwh`, if the plan wants to end it so."""

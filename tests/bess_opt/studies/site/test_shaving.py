@@ -87,3 +87,17 @@ def test_a_users_forecast_that_is_never_wrong_needs_no_margin(seed):
     result = run(load, load, tariff, {"energy_kwh": 400, "power_kw": 20}, forecast={"load": series(load, 3600)})
     assert peak_kw(result) == approx(result["energy.peak_import_kw"])
     assert result.tables["operation"]["battery_kw"].to_numpy().reshape(8, 24)[1:, 17:20] == approx(20)
+
+
+@pytest.mark.parametrize("periods", [[], [{"from": "07:00", "to": "09:00", "energy_price_per_kwh": 0.2}]])
+def test_an_import_limit_holds_on_a_day_that_sets_a_new_record(varying, periods):
+    """No day so far has needed the battery, and it could earn by being empty at 09:00."""
+    history = {"load": series(varying, 3600).shift(-len(varying), freq="h")}
+    result = run_site(
+        LOSSLESS | {"energy_kwh": 160, "power_kw": 80},
+        load=office([200, 200, 222, 200]),
+        tariff={"energy_price_per_kwh": 0.1, "periods": periods},
+        grid={"import_limit_kw": 210},
+        operation={"controller": "forecast", "history": history},
+    )
+    assert (result["operation.keeps_limits"], peak_kw(result)) == (True, approx(210))
