@@ -1,15 +1,23 @@
 """Result tables as CSV files that a spreadsheet opens safely and that read back with their types."""
 
 import math
+import re
 from datetime import timezone
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api import types
 
-_FORMULA = r"^(?=[=+\-@\t\r'])"  # the apostrophe too, so that the guard can be taken off again
+_FORMULA = re.compile(r"^(?=[=+\-@\t\r'])")  # the apostrophe too, so that the guard can be taken off again
+_SPECIAL = re.compile(r'[,"\r\n]')
+_TEXT = pa.large_string()
+_POWERS = np.array([10**exponent for exponent in range(14)], dtype=float)
+_DECADES = np.array([float(f"1e{exponent}") for exponent in range(-3, 9)])
 
 
 def column_types(table: pd.DataFrame) -> dict[str, str]:
@@ -29,25 +37,43 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
     return {str(name): kind(table[name]) for name in table.columns}
 
 
-def _digits(column: pd.Series) -> pd.Series:
-    cells = [f"{value:.10g}" if value == value else "" for value in column.to_numpy(float, na_value=math.nan).tolist()]
-    return pd.Series(cells, column.index, dtype=object)
+def _digits(column: pd.Series) -> pa.Array:
+    """As "%.10g" writes them, at five times its speed.
+
+    A number that is rounded to ten digits prints as just those. That leaves only the ones that take an exponent, and
+    those so near a tie that the product here could round the wrong way.
+    """
+    values = column.to_numpy(float, na_value=np.nan)
+    sizes = np.abs(values)
+    plain = (sizes >= 1e-4) & (sizes < 1e9)
+    scales = _POWERS[13 - np.searchsorted(_DECADES, sizes, side="right").clip(0, 12)]
+    scaled = np.where(plain, values, 0) * scales
+    whole = np.rint(scaled)
+    left = (np.abs(scaled - whole) > 0.4999) | ~(plain | (values == 0) & ~np.signbit(values))
+    written = ["" if math.isnan(value) else f"{value:.10g}" for value in values[left].tolist()]
+    return pc.replace_with_mask(pa.array(whole / scales).cast(_TEXT), pa.array(left), pa.array(written, _TEXT))
 
 
-def _guarded(column: pd.Series) -> pd.Series:
-    """A long table holds few distinct texts, so those are looked at first."""
-    distinct = column.drop_duplicates()
-    if distinct.str.replace(_FORMULA, "'", regex=True).equals(distinct):
-        return column
-    return column.str.replace(_FORMULA, "'", regex=True)
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _SPECIAL.search(text) else text
+
+
+def _cells(column: pd.Series, kind: str) -> pa.Array:
+    if kind == "number":
+        return _digits(column)
+    places, distinct = pd.factorize(column)  # a long table holds few distinct texts, and each stamp once for each pack
+    texts = distinct.astype(str).tolist()
+    if kind == "text":
+        texts = [_quoted(_FORMULA.sub("'", text)) for text in texts]
+    return pa.array(["", *texts], _TEXT).take(places + 1)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    texts = [name for name, kind in column_types(table).items() if kind == "text"]
-    guarded = table.assign(**{name: _guarded(table[name]) for name in texts})
-    # Three times as quick as float_format.
-    numbers = {name: _digits(table[name]) for name in table.columns if types.is_float_dtype(table[name])}
-    guarded.assign(**numbers).to_csv(path, index=False, lineterminator="\n")
+    kinds = column_types(table)
+    columns = [_cells(column, kind) for (_, column), kind in zip(table.items(), kinds.values(), strict=True)]
+    rows = pc.binary_join_element_wise(*columns, pa.scalar(",", _TEXT)).to_pylist() if columns else []
+    lines = [",".join(map(_quoted, kinds)), *(row or '""' for row in rows), ""]  # a reader skips an empty line
+    path.write_text("\n".join(lines), encoding="utf-8", newline="")
 
 
 def read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:

@@ -59,11 +59,11 @@ def line_of(table: pd.DataFrame, column: str, name: str, colour: str, axis: str,
     if len(values) > 2 * _BUCKETS:
         buckets = pd.Series(values).groupby(kept * _BUCKETS // len(values))
         kept = np.unique([0, *buckets.idxmin(), *buckets.idxmax(), len(values) - 1])
-    stamps = table["time"].iloc[kept].dt.strftime("%Y-%m-%d %H:%M:%S.%f").str.removesuffix(".000000")
+    stamps = np.datetime_as_string(table["time"].iloc[kept].dt.tz_localize(None).to_numpy(), "us").tolist()
     return {
         "type": "scatter",
         "mode": "lines",
-        "x": stamps.tolist(),
+        "x": [stamp.replace("T", " ").removesuffix(".000000") for stamp in stamps],
         "y": np.round(values[kept], 4).tolist(),
         "yaxis": axis,
         "name": label(name),
