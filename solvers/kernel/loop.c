@@ -1,9 +1,5 @@
 /* The time loop around a generated step. Time cannot be vectorised, so LANES designs run abreast. */
 
-#if NEEDS_MATHS /* reading the header takes a tenth of a build */
-#include <math.h>
-#endif
-
 #ifdef _WIN32
 #define EXPORT __declspec(dllexport)
 #else
@@ -43,7 +39,8 @@ typedef double real;
 #define EACH_LANE _Pragma("GCC ivdep") _Pragma("GCC unroll 1") for (int lane = 0; lane < LANES; lane++)
 #endif
 
-static inline __attribute__((always_inline)) void step(
+/* Inside the time loop, it would take a quarter longer to compile and run no faster. */
+static __attribute__((noinline)) void step(
     real x[restrict][LANES], const double *restrict now, real p[restrict][LANES], real w[restrict][LANES],
     const real *restrict k) {
   /* STEP */

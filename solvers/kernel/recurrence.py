@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi as ca
 
+from bess_opt.solvers.kernel.symbols import symbols
 from bess_opt.solvers.kernel.trees import leaves, rebuild
 
 
@@ -29,16 +30,16 @@ class Recurrence:
 
         Whatever depends on the design alone moves out of the step and is worked out once.
         """
-        design, inputs = ca.SX.sym("design", len(leaves(design_shape))), ca.SX.sym("inputs", input_count)
-        design_tree, input_list = rebuild(design_shape, ca.vertsplit(design)), ca.vertsplit(inputs)
-        first = start(design_tree, input_list)
-        state = ca.SX.sym("state", len(leaves(first)))
-        after = ca.vertcat(*leaves(step(design_tree, rebuild(first, ca.vertsplit(state)), input_list)))
-        after, symbols, values = ca.extract_parametric(ca.cse(ca.densify(after)), design, {"extract_trivial": True})
+        (design, sizes), (inputs, row) = symbols("design", len(leaves(design_shape))), symbols("inputs", input_count)
+        design_tree = rebuild(design_shape, sizes)
+        first = start(design_tree, row)
+        state, old = symbols("state", len(leaves(first)))
+        after = ca.vertcat(*leaves(step(design_tree, rebuild(first, old), row)))
+        after, constants, values = ca.extract_parametric(ca.cse(ca.densify(after)), design, {"extract_trivial": True})
         # One spare constant keeps the vector from being empty.
-        symbols, values = ca.vertcat(*symbols, ca.SX.sym("spare")), ca.SX(ca.vertcat(*values, 0))
+        constants, values = ca.vertcat(*constants, ca.SX.sym("spare")), ca.SX(ca.vertcat(*values, 0))
         return cls(
             ca.Function("start", [design, inputs], [ca.densify(ca.SX(ca.vertcat(*leaves(first)))), ca.densify(values)]),
-            ca.Function("step", [state, inputs, symbols], [after]),
+            ca.Function("step", [state, inputs, constants], [after]),
             rebuild(first, range(state.numel())),
         )

@@ -9,17 +9,11 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from bess_opt.solvers.kernel import schedule
 from bess_opt.solvers.kernel.graph import MINUS_PRODUCT, PRODUCT_MINUS, PRODUCT_PLUS, Graph, Node, Varies, in_order
 from bess_opt.solvers.kernel.portable import FORMS
 from bess_opt.solvers.kernel.rewrites import fused, with_sums, without_fixed_divisions
 from bess_opt.solvers.kernel.trees import SYMBOLICS
-
-STAGE_LENGTH = 48
-"""Operations in one loop over the lanes.
-
-A step is mostly chains of operations that wait for one another, and is longer than a CPU looks ahead. In a short
-loop the CPU sees several vectors of designs at once, and works on one while another waits.
-"""
 
 _FORMS = FORMS | {
     PRODUCT_PLUS: "FUSED({0}, {1}, {2})",
@@ -127,15 +121,12 @@ def c_source(step: ca.Function, lanes: int, *, single: bool = False) -> Source:
     names = {node: f"(real){name}" for node, name in names.items()}
     names |= {node: f"x[{index}][lane]" for index, node in enumerate(graph.states + graph.bases + graph.sums)}
     names |= {node: f"p[{index}][lane]" for index, node in enumerate([*graph.constants, *reciprocals.values()])}
-    work = [node for node in nodes if node not in names]
-    length = STAGE_LENGTH if lanes > 1 else len(work)
-    stages = [work[first : first + length] for first in range(0, len(work), length)]
+    stages = schedule.stages([node for node in nodes if node not in names], lanes)
     # A search screens many plants, each briefly. Exact builds are few and run long, so they keep every number.
     coefficients: list[float] = []
     loops, carried = _staged(stages, dict(zip(updates, results, strict=True)), names, coefficients if single else None)
     body = "\n  ".join(shared + loops)
     settings = {
-        "NEEDS_MATHS": int(bool(re.search(r"[a-z]\w*\(|NAN|INFINITY", body))),
         "COEFFICIENTS": len(coefficients),
         "LANES": lanes,
         "SINGLE": int(single),
@@ -149,4 +140,6 @@ def c_source(step: ca.Function, lanes: int, *, single: bool = False) -> Source:
     }
     loop = files(__package__).joinpath("loop.c").read_text(encoding="utf-8")
     head = "".join(f"#define {name} {value}\n" for name, value in settings.items())
+    if re.search(r"[a-z]\w*\(|NAN|INFINITY", body):  # reading the header takes a tenth of a build
+        head += "#include <math.h>\n"
     return Source(head + loop.replace("/* STEP */", body), coefficients)

@@ -10,6 +10,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from bess_opt.solvers.kernel.symbols import symbols
+
 Tree = TypeVar("Tree")
 Other = TypeVar("Other")
 
@@ -83,8 +85,8 @@ class Batched(Generic[Tree]):
 
     def __init__(self, function: Callable[..., Tree], *shapes: Any) -> None:
         with SYMBOLICS:
-            self._symbols = ca.SX.sym("arguments", len(leaves(shapes)))
-            self._arguments = rebuild(shapes, ca.vertsplit(self._symbols))
+            self._symbols, each = symbols("arguments", len(leaves(shapes)))
+            self._arguments = rebuild(shapes, each)
             self._finish(function(*self._arguments))
 
     def _finish(self, traced: Tree) -> None:

@@ -4,7 +4,9 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from bess_opt.solvers.kernel import Kernel, Recurrence, source
+from bess_opt.solvers.kernel import Kernel, Recurrence, schedule
+from bess_opt.solvers.kernel.graph import Graph, in_order
+from bess_opt.solvers.kernel.symbols import symbols
 
 RANDOM = np.random.default_rng(0)
 SIGNAL, DESIGNS = RANDOM.uniform(0.1, 1, (150, 1)), RANDOM.uniform(0.1, 1, (1, 35))
@@ -32,10 +34,10 @@ def shifting(gain, a, b, c, kept, total, lagged, *rest):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("single", "tolerance"), [(False, 1e-13), (True, 2e-5)])
-@pytest.mark.parametrize("stage_length", [1, 5, 48])
+@pytest.mark.parametrize("stage_cycles", [1, 5, 80])
 @pytest.mark.parametrize(("step", "states"), [(many_operations, 19), (shifting, 9)])
-def test_any_cut_into_stages_gives_the_interpreters_history(step, states, stage_length, single, tolerance, monkeypatch):
-    monkeypatch.setattr(source, "STAGE_LENGTH", stage_length)
+def test_any_cut_into_stages_gives_the_interpreters_history(step, states, stage_cycles, single, tolerance, monkeypatch):
+    monkeypatch.setattr(schedule, "STAGE_CYCLES", stage_cycles)
     steps = recurrence(step, tuple(np.linspace(0.1, 1, states)))
     kernels = Kernel(steps, single=single), Kernel(steps, interpret=True)
     found, expected = (kernel.run(DESIGNS, SIGNAL, watched=range(states), every=70) for kernel in kernels)
@@ -55,3 +57,20 @@ def test_single_precision_keeps_increments_that_are_too_small_for_it():
 def test_designs_of_the_wrong_length_are_refused():
     with pytest.raises(ValueError, match="1 rows"):
         Kernel(recurrence(lambda gain, x, u: (x + gain * u,), (0,))).run(np.ones((2, 3)), SIGNAL)
+
+
+def test_quick_symbols_build_the_expressions_that_casadis_own_do():
+    def equations(x, y):
+        plain, pair = ca.fmax(x, y), ca.vertcat(x, y)
+        operands = [(x, y), (x, 2), (0.5, x), (x, True), (x, np.float64(3)), (plain, x), (y, plain), (x, pair), (x, x)]
+        return [(a + b, a - b, a * b, a / b, a < b, a <= b, a > b, a >= b, -(a * b)) for a, b in operands]
+
+    vector, quick = symbols("x", 2)
+    assert str(equations(*quick)) == str(equations(*ca.vertsplit(vector)))
+
+
+def test_chains_that_do_not_depend_on_each_other_take_turns():
+    steps = recurrence(lambda gain, a, b, u: (ca.sin(ca.sin(ca.sin(a))), ca.cos(ca.cos(ca.cos(b)))), (1, 1))
+    work = [node for node in in_order(Graph(steps.step).after) if node.operands]
+    (stage,) = schedule.stages(work, lanes=8)
+    assert [node.op for node in stage] == [ca.OP_SIN, ca.OP_COS] * 3
