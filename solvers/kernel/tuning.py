@@ -61,8 +61,13 @@ def _quicker(seconds: Callable[[Tuning], float], best: Tuning, rival: Tuning) ->
 
 
 def tuned(seconds: Callable[[Tuning], float]) -> Tuning:
-    """The choice of an earlier trial, or else of one now: first the flags, and then the lanes."""
-    with _lock:
+    """The choice of an earlier trial, or else of one now: first the flags, and then the lanes.
+
+    While another thread holds a trial, it is the default, as waiting would cost more than the choice could gain.
+    """
+    if not _lock.acquire(blocking=False):
+        return current()
+    try:
         if stored := _stored():
             return stored
         first, *others = _flag_choices()
@@ -74,3 +79,5 @@ def tuned(seconds: Callable[[Tuning], float]) -> Tuning:
             (scratch := _path().with_suffix(f".{os.getpid()}")).write_text(json.dumps(best), encoding="ascii")
             scratch.replace(_path())
         return best
+    finally:
+        _lock.release()

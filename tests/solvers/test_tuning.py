@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import pytest
@@ -42,3 +43,15 @@ def test_a_damaged_choice_is_ignored(text):
     (path,) = build.cache_folder().glob("tuning-*.json")
     path.write_text(text)
     assert tuning.current() == (build.native_flags(), 32)
+
+
+def test_a_build_that_is_due_during_a_trial_takes_the_default_and_does_not_wait():
+    meanwhile = set()
+
+    def seconds(choice):
+        meanwhile.add(pool.submit(tuning.tuned, pytest.fail).result(timeout=30))
+        return choice.lanes
+
+    with ThreadPoolExecutor(1) as pool:
+        assert tuning.tuned(seconds).lanes == 16
+    assert meanwhile == {(build.native_flags(), 32)}
