@@ -91,7 +91,7 @@ class Search:
 
     def restart(self, problem: Problem, points: Evaluated) -> None:
         """Go on from these points alone, as when their values have been worked out anew."""
-        self._seen = {point.tobytes() for point in points.points + 0.0}
+        self._seen = set(pareto.keys(points.points))
         self.front, self.shortlist = pareto.front_of([points]), _shortlisted([points], problem.promise)
         self._population = self._survivors(problem, [points])
 
@@ -99,8 +99,7 @@ class Search:
         while self.generation < until:
             self.generation += 1
             if self.generation == 1:
-                self._seen = {point.tobytes() for point in self.starts + 0.0}
-                points = self._filled(problem, list(self.starts), lambda count: problem.scatter(count, self.rng))
+                points = self._filled(problem, self._taken(self.starts), lambda count: problem.scatter(count, self.rng))
                 self.restart(problem, problem.evaluate(np.array(points)))
             elif points := self._proposals(problem, self.generation / self.generations):
                 batch = problem.evaluate(np.array(points))
@@ -125,11 +124,17 @@ class Search:
         for surplus in _SURPLUSES:
             if len(points) >= self.size:
                 break
-            for point in problem.repair(snapped(problem.variables, propose(surplus * self.size))) + 0.0:
-                if len(points) < self.size and (key := point.tobytes()) not in self._seen:
-                    self._seen.add(key)
-                    points.append(point)
+            points += self._taken(self._fresh(problem, propose(surplus * self.size))[: self.size - len(points)])
         return points
+
+    def _fresh(self, problem: Problem, proposals: Floats) -> Floats:
+        """Repaired, each once, and without those that were ever taken."""
+        points = problem.repair(snapped(problem.variables, proposals)) + 0.0
+        return points[list({key: row for row, key in enumerate(pareto.keys(points)) if key not in self._seen}.values())]
+
+    def _taken(self, points: Floats) -> list[Floats]:
+        self._seen.update(pareto.keys(points))
+        return list(points)
 
     def _climbers(self, problem: Problem) -> list[Floats]:
         """Moves from the best points."""
@@ -140,13 +145,10 @@ class Search:
             scores[feasible] = problem.score(pool.values[feasible])
         chances = local_search.climbing_chances(scores, problem.niche(pool.points))
         parents, others = rng.choice(pool.points, (2, _SIFTED * self.size), p=chances)
-        proposals = problem.repair(snapped(problem.variables, problem.move(parents, others, rng))) + 0.0
-        fresh = {key: row for row, point in enumerate(proposals) if (key := point.tobytes()) not in self._seen}
-        proposals = proposals[list(fresh.values())]
+        proposals = self._fresh(problem, problem.move(parents, others, rng))
         if problem.sift and len(proposals) > self.size:
             proposals = proposals[problem.sift(pool, proposals)]
-        self._seen.update(point.tobytes() for point in proposals[: self.size])
-        return list(proposals[: self.size])
+        return self._taken(proposals[: self.size])
 
     def _survivors(self, problem: Problem, batches: Sequence[Evaluated]) -> Evaluated:
         every = pareto.joined(batches)

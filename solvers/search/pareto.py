@@ -34,12 +34,18 @@ def joined(batches: Sequence[Evaluated]) -> Evaluated:
     return Evaluated(*map(np.concatenate, zip(*batches, strict=True)))
 
 
+def keys(points: Floats) -> list[bytes]:
+    """They are equal where the points are."""
+    rows = np.ascontiguousarray(points + 0.0)  # which turns -0 into 0
+    found: list[bytes] = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
+    return found
+
+
 def distinct(batches: Sequence[Evaluated]) -> Evaluated:
     """Each point once, in the order in which they first come."""
     every = joined(batches)
-    points = np.ascontiguousarray(every.points + 0.0)
-    keys = points.view(f"V{points.itemsize * points.shape[1]}")
-    return every.take(np.sort(np.unique(keys, return_index=True)[1]))
+    firsts = dict(zip(reversed(keys(every.points)), reversed(range(len(every.points))), strict=True))
+    return every.take(np.sort(np.fromiter(firsts.values(), np.intp)))
 
 
 def front_of(batches: Sequence[Evaluated]) -> Evaluated:
@@ -51,9 +57,10 @@ def front_of(batches: Sequence[Evaluated]) -> Evaluated:
     every = joined(batches)
     if not (feasible := np.flatnonzero(every.violation <= 0)).size:
         return every.take(np.argsort(every.violation, kind="stable")[:1])
-    feasible = feasible[np.lexsort(every.points[feasible].T)]
-    values, firsts = np.unique(every.values[feasible].astype(np.float32), axis=0, return_index=True)
-    return every.take(feasible[firsts[moocore.is_nondominated(values)]])
+    values = every.values[feasible].astype(np.float32)
+    order = np.lexsort([*every.points[feasible].T, *values.T[::-1]])
+    firsts = order[np.append(True, (values[order[1:]] != values[order[:-1]]).any(axis=1))]
+    return every.take(feasible[firsts[moocore.is_nondominated(values[firsts])]])
 
 
 def scaled(values: Floats, front: Floats) -> Floats:
