@@ -10,7 +10,6 @@ import numpy as np
 from bess_opt.inputs.plant import Profile
 from bess_opt.models.physics.expressions import Expr
 from bess_opt.models.physics.plant import Design, Plant, State
-from bess_opt.solvers.kernel import LANES
 from bess_opt.solvers.kernel.trees import Batched, members, only, rebuild, stack
 from bess_opt.solvers.search.pareto import Evaluated
 from bess_opt.studies.codesign.objectives import Evaluation, Run, evaluate_design
@@ -19,6 +18,8 @@ from bess_opt.studies.codesign.samples import Sample, Samples
 from bess_opt.studies.codesign.space import Floats, Space
 from bess_opt.studies.simulation.simulator import Simulator, design_shape, require_finite, state_shape
 from bess_opt.studies.simulation.traces import adopt_lives, ageing_of, figures_of
+
+_RECORD_LANES = 8  # few designs get that far: a trace is of one, and a batch of finalists can be shared by two cores
 
 
 def control_of(plant: Plant, design: Design) -> dict[str, Any] | None:
@@ -50,11 +51,15 @@ class Evaluator:
 
     def simulator(self, sample: Sample) -> Simulator:
         if sample not in self._simulators:
-            lanes = LANES if sample is self.samples.record else None  # few designs get that far
+            lanes = _RECORD_LANES if sample is self.samples.record else None
             self._simulators[sample] = Simulator(
                 self.space.plant, sample.profile.step_s, sample.max_step_s, lanes, screening=sample.single_precision
             )
         return self._simulators[sample]
+
+    def build_for_the_record(self) -> bool:
+        """Ahead of the first design that needs it. Returns whether it is compiled."""
+        return self.simulator(self.samples.record).kernel.compiled
 
     @cached_property
     def _figures(self) -> Batched[Evaluation]:

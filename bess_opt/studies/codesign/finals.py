@@ -5,10 +5,10 @@ is taken to be off as much as the nearest one that has, and those that would the
 """
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 
-from bess_opt.solvers.kernel import LANES
 from bess_opt.solvers.search import pareto
 from bess_opt.solvers.search.pareto import Evaluated
 from bess_opt.studies.codesign.evaluator import Evaluator
@@ -16,10 +16,10 @@ from bess_opt.studies.codesign.race import classes
 from bess_opt.studies.codesign.ranking import BROKEN, COST, UNSERVED, Ranker, flattered, marks_of
 from bess_opt.studies.codesign.searches import Entrant
 from bess_opt.studies.codesign.space import Floats
-from bess_opt.studies.codesign.threads import KernelThreads
+from bess_opt.studies.codesign.threads import crew
 from bess_opt.studies.options import RunOptions
 
-_BATCH = LANES // 2  # each design runs both new and worn
+_BATCH = 8
 _MOST_BATCHES = 4
 _DOUBT = 0.005  # by which the search's figures may understate a combination
 _WORTHWHILE = 0.0005  # the least gain for which another batch runs
@@ -100,11 +100,11 @@ class Final:
                 picks.append(int(waiting[self._first(expected[waiting] * [1, 1, 1, 1, caution, 1])]))
         return list(dict.fromkeys(picks))[:count]
 
-    def run_batch(self) -> None:
+    def run_batch(self, threads: Executor) -> None:
         baseline = self.baseline.points if self.baseline and not self.rows else self.explored.points[:0]
         picks = self._picks((_BATCH // 2 if self.evaluator.has_ageing else _BATCH) - len(baseline))
         points = np.vstack([self.explored.points[picks], baseline])
-        batch = self.evaluator.evaluate(points, self.evaluator.samples.record, aged=True)
+        batch = self.evaluator.evaluate(points, self.evaluator.samples.record, threads, aged=True)
         self.rows += picks
         self.batches.append(batch.take(np.arange(len(picks))))
         if len(baseline):
@@ -137,14 +137,14 @@ def _cheapest_unsettled(finals: Sequence[Final]) -> list[Final]:
 def settle(entrants: Sequence[Entrant], ranker: Ranker, options: RunOptions) -> dict[Entrant, Final]:
     finals = {entrant: Final(entrant) for entrant in entrants}
     groups, done = [[finals[entrant] for entrant in group] for group in classes(entrants)], 0
-    with KernelThreads(options.workers) as threads:
+    with crew(options.workers) as (tasks, threads):
         while due := (
             [final for group in groups for final in _unsettled(ranker, group)]
             or [final for group in groups for final in _cheapest_unsettled(group)]
         ):
             total = done + len(due) + 1
             options.progress("Replaying", done, total)
-            for _ in threads.map(Final.run_batch, due):
+            for _ in tasks.map(Final.run_batch, due, [threads] * len(due)):
                 options.progress("Replaying", done := done + 1, total)
     options.progress("Replaying", done, done)
     return finals

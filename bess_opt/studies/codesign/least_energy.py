@@ -1,6 +1,7 @@
 """The least energy that would meet the limit on unserved energy, where none in the allowed range does."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -58,18 +59,21 @@ def _estimate(final: Final) -> float | None:
     return growth
 
 
-def least_energy(finals: Sequence[Final]) -> dict[str, Any] | None:
-    """The smallest grown design that serves the whole record at its own step; None if more energy is not enough."""
+def likeliest(finals: Sequence[Final]) -> tuple[Final, float] | None:
+    """The design that would do with the least energy by the search's sample, and its growth; None if none would."""
     tried = [finals[place] for place in np.argsort(winners_marks(finals)[:, UNSERVED], kind="stable")[:_TRIED]]
-    growths = {final: growth for final in tried if (growth := _estimate(final))}
-    if not growths:
-        return None
-    final: Final = min(growths, key=lambda one: growths[one] * _energies_kwh(one, one.winner.points)[0])
-    evaluator, least = final.evaluator, max(0.98 * growths[final], 1)
+    grown = [(final, growth) for final in tried if (growth := _estimate(final))]
+    return min(grown, key=lambda one: one[1] * _energies_kwh(one[0], one[0].winner.points)[0], default=None)
+
+
+def least_energy(final: Final, growth: float, threads: Executor) -> dict[str, Any] | None:
+    """The smallest grown design that serves the whole record at its own step; None if more energy is not enough."""
+    evaluator, least = final.evaluator, max(0.98 * growth, 1)
     for number in range(_MOST_BATCHES):  # in ever wider steps, should the estimate have been low
         ladder = least * (1 + 0.007 * 4**number) ** np.arange(_BATCH)
         points = _grown(final, ladder)
-        if (first := _first_serving(final, batch := evaluator.evaluate(points, evaluator.samples.record))) is not None:
+        batch = evaluator.evaluate(points, evaluator.samples.record, threads)
+        if (first := _first_serving(final, batch)) is not None:
             if evaluator.has_ageing:
                 return evaluator.describe(evaluator.evaluate(points[[first]], evaluator.samples.record, aged=True))[0]
             return evaluator.describe(batch)[first]

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +16,7 @@ from bess_opt.studies.codesign.exploration import Explored, Leg, Plan, explore, 
 from bess_opt.studies.codesign.ranking import Ranker
 from bess_opt.studies.codesign.samples import Samples
 from bess_opt.studies.codesign.space import Space
-from bess_opt.studies.codesign.threads import KernelThreads
+from bess_opt.studies.codesign.threads import KernelThreads, crew
 from bess_opt.studies.options import Progress, RunOptions
 from bess_opt.studies.pools import open_pool, tell_if_waiting
 from bess_opt.wording import amount, duration
@@ -83,14 +83,11 @@ def _round_here(options: RunOptions, entrants: Iterable[Entrant], leg: Leg, stag
         entrant.explored = explore(entrant.evaluator, *entrant.task(leg), threads, advance)
 
     advance(0)
-    # Searches hand their batches to one set of kernel threads, so one search's Python overlaps another's C.
-    # There are more searches than cores, since one may wait for a build that another has begun.
-    with ThreadPoolExecutor(workers + 2 * (workers > 1)) as searches, KernelThreads(workers) as threads:
+    with crew(workers) as (searches, threads):
         try:
             list(searches.map(run, entrants))
         finally:
             stop.set()
-            searches.shutdown(wait=False, cancel_futures=True)
     if done < total:  # some combinations were impossible
         options.progress(stage, total, total)
 

@@ -5,7 +5,7 @@ one; then the lead share, the SoC band and the SoC gain, where there are two pac
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -48,25 +48,48 @@ class Strings:
 
     options: tuple[StringOption, ...]
     efficient: tuple[StringOption, ...]  # those that can meet the converter's min_efficiency
+    product: PackProduct
+    _passes: dict[complex, bool] = field(default_factory=dict)  # by series count and link voltage
 
     @cached_property
     def _by_count(self) -> Floats:
-        return np.array([(option.string_kwh, option.string_kw, option.module_kw) for option in self.options]).T
+        return np.array([(option.string_kwh, option.string_kw, option.module_kw) for option in self.options]).T.copy()
 
     def figures(self, series: Floats) -> Floats:
         """The kWh and kW of a string, and the kW of a module."""
-        return self._by_count[:, series.astype(int) - self.options[0].series]
+        return np.asarray(self._by_count.take(series.astype(int) - self.options[0].series, axis=1))
+
+    @cached_property
+    def _inefficiency(self) -> Batched[Floats]:
+        return Batched(partial(inefficiency, self.product), 0, 0)
+
+    def keep_efficiency(self, series: Floats, link_v: Floats) -> Flags:
+        """Whether each keeps the converter's `min_efficiency`. A search asks about the same few again and again."""
+        pairs = (series + 1j * link_v).tolist()
+        if (new := np.array(list(set(pairs).difference(self._passes)))).size:
+            passes = self._inefficiency(new.real, new.imag) <= TOLERANCE
+            self._passes.update(zip(new.tolist(), passes.tolist(), strict=True))
+        return np.array([self._passes[pair] for pair in pairs], dtype=bool)
+
+
+Shared = dict[tuple[str, str, Variable], Strings]
+"""By the cell, the converter and the range of the link's voltage."""
 
 
 class Space:
-    def __init__(self, case: CodesignCase, combination: Combination) -> None:
+    def __init__(self, case: CodesignCase, combination: Combination, shared: Shared | None = None) -> None:
+        """Spaces of one case that are given the same `shared` work out each cell behind each converter once."""
         self.case, self.combination, self.plant = case, combination, case.plant(combination)
         self.link_voltage, self.max_link_modules = Variable(0, 0), 0
         if inverter := self.plant.inverter:
             whole = Range(min=inverter.min_voltage_v or 0, max=inverter.max_voltage_v or 0, step=_LINK_STEP_V)
             self.link_voltage = _variable(case.dc_link.voltage_v if case.dc_link else whole)
             self.max_link_modules = math.ceil(case.requirement.power_kw / inverter.power_kw) + 1
-        self.strings = [self._strings(product) for product in self.plant.products]
+        shared = {} if shared is None else shared
+        names = [(*part, self.link_voltage) for part in zip(combination.cells, combination.converters, strict=True)]
+        for name, product in zip(names, self.plant.products, strict=True):
+            shared[name] = shared.get(name) or self._strings(product)
+        self.strings = [shared[name] for name in names]
         self.link = 3 * len(self.strings)  # the place of the DC link's modules in a point
         self._least_kw = case.requirement.power_kw * (1 - TOLERANCE)
 
@@ -81,7 +104,7 @@ class Space:
                 f"{MAX_SERIES_COUNTS:,}; narrow the converter's voltage window"
             )
         if not counts:
-            return Strings((), ())
+            return Strings((), (), product)
 
         def rate(series: Expr) -> tuple[Expr, ...]:
             link_ends = (self.link_voltage.low, self.link_voltage.high)
@@ -104,7 +127,7 @@ class Space:
             for series, kw, each_kw in zip(counts, string_kw.tolist(), module_kw.tolist(), strict=True)
         )
         passes = np.max(lowest, axis=0) >= (converter.min_efficiency or 0)
-        return Strings(options, tuple(option for option, ok in zip(options, passes, strict=True) if ok))
+        return Strings(options, tuple(option for option, ok in zip(options, passes, strict=True) if ok), product)
 
     @cached_property
     def variables(self) -> list[Variable]:
@@ -145,29 +168,25 @@ class Space:
     def designs(self, points: Floats) -> Design:
         return self._decoder(tuple(points.T))
 
-    @cached_property
-    def _inefficiencies(self) -> list[Batched[Floats]]:
-        return [Batched(partial(inefficiency, product), 0, 0) for product in self.plant.products]
-
     def sizes(self, points: Floats) -> Floats:
         """A view of the series, parallel and module counts, each by pack and point."""
         return points.T[: self.link].reshape(len(self.strings), 3, len(points)).swapaxes(0, 1)
 
     def figures(self, points: Floats) -> Floats:
         """Those of `Strings.figures`, each by pack and point."""
-        return np.stack([one.figures(n) for one, n in zip(self.strings, self.sizes(points)[0], strict=True)], axis=1)
+        found = np.empty((3, len(self.strings), len(points)))
+        for pack, strings in enumerate(self.strings):
+            found[:, pack] = strings.figures(points[:, 3 * pack])
+        return found
 
     def energies_kwh(self, points: Floats) -> Floats:
         return np.asarray(self.sizes(points)[1] * self.figures(points)[0])
 
     def efficient(self, points: Floats) -> Flags:
         """Whether each keeps its converters' `min_efficiency`."""
-        link_v = points[:, self.link + 1] if self.plant.inverter else 0
-        flags = np.ones(len(points), dtype=bool)
-        for shortfall, series in zip(self._inefficiencies, self.sizes(points)[0], strict=True):
-            pairs, places = np.unique(series + 1j * link_v, return_inverse=True)  # few, among many points
-            flags &= (shortfall(pairs.real, pairs.imag) <= TOLERANCE)[places]
-        return flags
+        link_v = points[:, self.link + 1] if self.plant.inverter else np.zeros(len(points))
+        packs = zip(self.strings, self.sizes(points)[0], strict=True)
+        return np.asarray(np.all([strings.keep_efficiency(series, link_v) for strings, series in packs], axis=0))
 
     def parallel_ends(self, points: Floats, pack: int) -> tuple[Floats, Floats]:
         """The fewest and the most strings of one pack that bring the energy within its limits."""

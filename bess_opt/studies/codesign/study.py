@@ -14,13 +14,13 @@ from bess_opt.studies.codesign import outcome, tables, text, warnings
 from bess_opt.studies.codesign.case import CodesignCase, Combination
 from bess_opt.studies.codesign.finals import Final, settle, winners_marks
 from bess_opt.studies.codesign.firmness import firmness
-from bess_opt.studies.codesign.least_energy import least_energy
+from bess_opt.studies.codesign.least_energy import least_energy, likeliest
 from bess_opt.studies.codesign.race import race
 from bess_opt.studies.codesign.ranking import BROKEN, COST, Ranker, marks_of
 from bess_opt.studies.codesign.replay import replay
 from bess_opt.studies.codesign.samples import Samples, choose_samples
 from bess_opt.studies.codesign.searches import Entrant
-from bess_opt.studies.codesign.threads import KernelThreads
+from bess_opt.studies.codesign.threads import crew
 from bess_opt.studies.options import RunOptions
 from bess_opt.studies.simulation.traces import ageing_warnings, run_warnings
 
@@ -94,17 +94,17 @@ def run(case: CodesignCase, profile: Profile, options: RunOptions) -> StudyOutpu
     if "best" in leaders and (baseline := leaders["best"].baseline):
         shown["baseline"] = leaders["best"], baseline
     enough = None
-    with KernelThreads(options.workers) as threads:
-        if not ranker.feasible(marks_of(chosen.winner))[0]:
-            enough = threads.submit(least_energy, finals)
-            if chosen.entrant.explored.leg.nearest and not _serves_the_window(chosen, samples):
-                nearest = text.nearest_words(case, chosen.evaluator.describe(chosen.winner)[0], enough.result())
-                raise _no_design(case, entered, notes, nearest)
+    with crew(options.workers) as (tasks, threads):
         traced = [key for key in leaders if key in ("best", recommendation)]
         replays = {
             key: threads.submit(replay, final.evaluator, design, traced=key in traced)
             for key, (final, design) in shown.items()
         }
+        if not ranker.feasible(marks_of(chosen.winner))[0]:
+            enough = tasks.submit(least_energy, *start, threads) if (start := likeliest(finals)) else None
+            if chosen.entrant.explored.leg.nearest and not _serves_the_window(chosen, samples):
+                nearest, least = chosen.evaluator.describe(chosen.winner)[0], enough.result() if enough else None
+                raise _no_design(case, entered, notes, text.nearest_words(case, nearest, least))
         figures: dict[str, Any] = {
             "recommendation": recommendation,
             **dict.fromkeys(("best", "baseline", "single_chemistry", "cheaper_on_record")),
@@ -115,7 +115,7 @@ def run(case: CodesignCase, profile: Profile, options: RunOptions) -> StudyOutpu
             "currency": case.economics.currency,
             "duration_h": profile.hours,
             "seed": case.seed,
-            "kernel": "compiled" if chosen.evaluator.simulator(samples.record).kernel.compiled else "interpreted",
+            "kernel": "compiled" if chosen.evaluator.build_for_the_record() else "interpreted",
             "ranking": ranker.as_data(),
             "search": {
                 "method": case.search.method,
@@ -127,6 +127,7 @@ def run(case: CodesignCase, profile: Profile, options: RunOptions) -> StudyOutpu
             "combinations": outcome.outcomes(ranker, {one: entered[one] for one in pairs}),
             "single_chemistries": outcome.outcomes(ranker, {one: x for one, x in entered.items() if one not in pairs}),
         }
+        searched = {"fronts": tables.fronts(finals), "finalists": tables.finalists(finals)}
         figures |= {key: future.result().figures for key, future in replays.items()}
         figures["least_energy"] = enough and enough.result()
 
@@ -142,5 +143,5 @@ def run(case: CodesignCase, profile: Profile, options: RunOptions) -> StudyOutpu
         figures,
         text.summary(case, figures),
         [*cautions, *ranker.warnings],
-        {"fronts": tables.fronts(finals), "finalists": tables.finalists(finals)} | tables.of_designs(shown, whole),
+        searched | tables.of_designs(shown, whole),
     )

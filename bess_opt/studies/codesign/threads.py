@@ -3,8 +3,9 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 LOG = logging.getLogger("bess_opt.kernel")
@@ -27,3 +28,16 @@ class KernelThreads(ThreadPoolExecutor):
     def __exit__(self, *_: object) -> None:
         self.shutdown(cancel_futures=True)
         LOG.debug("%.3f s of processor time in the kernel", sum(self._seconds.values()))
+
+
+@contextmanager
+def crew(workers: int) -> Iterator[tuple[ThreadPoolExecutor, KernelThreads]]:
+    """Threads for tasks, and the kernel threads to which they hand their batches, so one's Python overlaps another's C.
+
+    There are more tasks than cores, since one may wait for a build that another has begun.
+    """
+    with ThreadPoolExecutor(workers + 2 * (workers > 1)) as tasks, KernelThreads(workers) as threads:
+        try:
+            yield tasks, threads
+        finally:
+            tasks.shutdown(wait=False, cancel_futures=True)

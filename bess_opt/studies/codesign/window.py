@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bess_opt.errors import InputError
@@ -27,7 +28,7 @@ def reference_kw(case: CodesignCase, profile: Profile) -> NDArray[np.float64]:
     """The request before any design has a say in it."""
     if (service := case.service) is None:
         return profile.rows[:, 0]
-    levels, places = np.unique(profile.rows[:, 0], return_inverse=True)
+    places, levels = pd.factorize(profile.rows[:, 0])
     reference: NDArray[np.float64] = Batched(lambda hz: envelope(service, hz)[1], 0)(levels)
     return reference[places]
 
