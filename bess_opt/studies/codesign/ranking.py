@@ -21,6 +21,7 @@ MARKS = 6
 _SIGNS = np.array([1, -1, -1, -1])
 _BENEFIT = (False, True, True, True)
 _LEAST_UNSERVED = 1e-4  # keeps the ratio to a limit of 0 finite
+_NOTABLE = 0.1  # of all that speaks for a design
 
 
 def marks_of(batch: Evaluated) -> Floats:
@@ -134,6 +135,12 @@ class Ranker:
     def would_lead(self, marks: Floats, place: int, own: Floats) -> bool:
         """Whether the design at `place` would come first if it had the marks `own`."""
         return self.first(np.where(np.arange(len(marks))[:, None] == place, own, marks)) == place
+
+    def merits(self, own: Floats, other: Floats) -> list[int]:
+        """The objectives that give one design most of its lead over another, as ratios weigh them; largest first."""
+        gains = self._by_ratios(own[None]) - self._by_ratios(np.where(np.eye(len(OBJECTIVES), dtype=bool), other, own))
+        least = max(_NOTABLE * gains.clip(0).sum(), TOLERANCE)
+        return [int(place) for place in np.argsort(-gains) if gains[place] > least]
 
     def reversal(self, names: Sequence[str], marks: Floats) -> list[str]:
         """A warning if leaving out one loser changes the winner, as it can when the list sets the scales."""

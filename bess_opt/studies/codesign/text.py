@@ -3,9 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from bess_opt.studies.codesign.case import CodesignCase
 from bess_opt.studies.codesign.least_energy import MOST_GROWTH
+from bess_opt.studies.codesign.ranking import EFFICIENCY, LIFE, Ranker
 from bess_opt.studies.codesign.samples import searches_a_window
+from bess_opt.studies.codesign.space import Floats
 from bess_opt.studies.simulation.ageing import life_range_words
 from bess_opt.wording import amount, cell_words, count, duration, listed, percent
 
@@ -97,6 +101,34 @@ def _running(case: CodesignCase, figures: Answer) -> str:
     return line
 
 
+def _objectives(design: Answer) -> Floats:
+    gains = [design[key] or 0 for key in ("round_trip_efficiency", "life_years", "converter_mtbf_years")]
+    return np.array([design["tco"], *np.negative(gains)])
+
+
+def _in_return(case: CodesignCase, figures: Answer, rival: Answer) -> str:
+    """What the recommended design offers for costing more than a rival."""
+    chosen = figures[figures["recommendation"]]
+    own, other = _objectives(chosen), _objectives(rival)
+
+    def merit(objective: int) -> str:
+        if objective == EFFICIENCY:
+            return f"a round-trip efficiency of {percent(-own[objective])} against {percent(-other[objective])}"
+        if objective == LIFE:
+            return "the longer life"
+        return f"converters that score {percent(own[objective] / other[objective] - 1)} higher for reliability"
+
+    if not (merits := Ranker(case).merits(own, other)):
+        return ""
+    line, longest = (
+        f" In return it has {listed([merit(one) for one in merits])}.",
+        figures["ranking"]["longest_life_years"],
+    )
+    if longest and rival["life_years"] > max(longest, chosen["life_years"]):
+        line += f" Life beyond {count(longest, 'year')} counts only through the cost."
+    return line
+
+
 def _rivals(case: CodesignCase, figures: Answer) -> Iterator[str]:
     chosen = figures[figures["recommendation"]]
     titles = {"best": "best hybrid", "single_chemistry": "best single chemistry", "baseline": "evenly split baseline"}
@@ -115,9 +147,11 @@ def _rivals(case: CodesignCase, figures: Answer) -> Iterator[str]:
             unfit = f", which breaks the limit on {' and '.join(broken).replace('_', ' ')}" if broken else ""
             if not chosen["feasible"] and list(broken) == ["unserved_energy"]:
                 unfit = f", which leaves {_worst_unserved(case, rival)} unserved"
+            dearer = chosen["tco"] > rival["tco"] and chosen["feasible"] == rival["feasible"]
             yield (
                 f"It costs {_compared(chosen['tco'], rival['tco'])} the {title}{unfit}: {_purchase(rival)}, at "
                 f"{money(case, rival['tco'])} with a life of {life_range_words(rival)}."
+                f"{_in_return(case, figures, rival) if dearer else ''}"
             )
 
 

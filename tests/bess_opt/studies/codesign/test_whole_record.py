@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import SMALL_SEARCH, own_case, series
+from builders import BOX, SMALL_SEARCH, own_case, series
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -134,6 +134,21 @@ def test_the_race_stops_a_combination_that_is_far_behind_and_changes_nothing_for
 
 
 @pytest.mark.slow
+def test_the_nearer_a_combination_is_to_the_leader_the_longer_it_is_searched():
+    dearer = {"same": 0, "near": 0.003, "close": 0.008, "behind": 0.02, "far": 0.06}
+    free = {f"cells.{name}.cost_per_kwh": 1e-6 for name in ("weak", "strong")}  # so that converters are all the cost
+    changes = {
+        "converters": {name: BOX | {"efficiency": 1, "cost_per_kw": 100 * (1 + more)} for name, more in dearer.items()},
+        "candidates.topologies": [[name, name] for name in dearer],
+        "search.generations": 50,
+        "economics.residual_value": True,
+        "ranking.weights": {"cost": 1, "efficiency": 0, "battery_life": 0, "reliability": 0},
+    }
+    result = bess_opt.run(own_case(**free | changes))
+    assert [one["search"]["generations"] for one in result["combinations"]] == [50, 50, 25, 11, 7]
+
+
+@pytest.mark.slow
 def test_the_answer_is_one_short_sentence_even_with_long_names():
     cells = {"x" * 300: {"base": "lto"}, "y" * 300: {"base": "lfp"}}
     candidates = {"cell_pairs": [list(cells)], "topologies": [["pcs1", "pcs1"]]}
@@ -150,6 +165,27 @@ def twins(other=(), **changes):
     keys |= {"cells.strong.cost_per_kwh": 200, "economics.battery_price_decline": 0}
     keys |= {f"cells.weak.{key}": value for key, value in dict(other).items()}
     return bess_opt.run(own_case([10, -10] * 30, 60, **LOSSLESS | keys | changes))
+
+
+def test_a_choice_that_costs_more_than_a_rival_says_what_it_has_in_return():
+    result = twins({"calendar_life_years": 10}, **{"cells.strong.cost_per_kwh": 104, "economics.years": 5})
+    assert chosen(result)["packs"][0]["cell"] == "strong"
+    reasons = {line.partition("(5 to 15). ")[2] for line in result.summary if "more than" in line}
+    assert reasons == {"In return it has the longer life."}
+    assert not any("In return" in line for line in result.summary if "less than" in line)
+
+
+@pytest.mark.slow
+def test_a_lead_in_reliability_is_named_where_the_rivals_longer_life_does_not_count():
+    changes = {"series.frequency.generated.days": 2, "cells.lto.cost_per_kwh": 400, "candidates.combinations": ["C3"]}
+    result = bess_opt.run("hybrid", overrides=changes)
+    hybrid, single = chosen(result), result["single_chemistry"]
+    assert (hybrid["tco"] > single["tco"], hybrid["life_years"] < single["life_years"]) == (True, True)
+    lead = hybrid["converter_mtbf_years"] / single["converter_mtbf_years"] - 1
+    assert result.summary[2].endswith(
+        f"In return it has converters that score {100 * lead:.1f} % higher for reliability. "
+        "Life beyond 10 years counts only through the cost."
+    )
 
 
 def test_how_often_the_choice_stays_first_is_the_chance_that_its_price_stays_lower():
