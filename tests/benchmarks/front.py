@@ -18,7 +18,7 @@ CONTROL = {
 TWO_SHARES = {"lead_share": {"min": 0.5, "max": 0.8, "step": 0.3}, "soc_band": 0.2, "soc_gain": 2}
 LINK = {"dc_link.voltage_v": {"min": 700, "max": 800, "step": 100}}
 SPACES = {
-    # These reach the final on the generated or the measured week.
+    # These lead on the generated or the measured week.
     "C1": {"control": TWO_SHARES},
     "C3": {"requirement.energy_margin": 0.01, "control": TWO_SHARES},
     "C5": {"control": TWO_SHARES} | LINK,

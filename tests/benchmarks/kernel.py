@@ -77,7 +77,7 @@ def one_core(spaces, window, peer_s):
         seconds[name] = np.array([seconds_a_pack_step(space, window, **options) for space in spaces])
         print(f"{name:16}" + "".join(f"{1e9 * value:12,.1f}" for value in seconds[name]))
     print(f"The trial chose {' '.join(tuning.current().flags)} and {tuning.current().lanes} lanes.")
-    print(f"Slowest exact kernel, which runs the finalists: {peer_s / seconds['exact'].max():,.0f} times SimSES")
+    print(f"Slowest exact kernel: {peer_s / seconds['exact'].max():,.0f} times SimSES")
     gain = peer_s / seconds["screening"].max()
     verdicts = {f"Slowest screening kernel, which explores: {gain:,.0f} times SimSES (target 1,000)": gain >= 1000}
     for name, feature, prefix, target in (("AVX-512", "avx512f", "", 4), ("AVX2", "avx2", "AVX2 ", 2.5)):
