@@ -127,5 +127,4 @@ def read_offers(case: SiteCase) -> Offers:
     """There are none where the sizes are numbers or ranges."""
     if case.battery.products:
         return _of_products(case)
-    listed_sizes = any(isinstance(size, SizeList) for size in (case.battery.energy_kwh, case.battery.power_kw))
-    return _of_lists(case) if listed_sizes and not case.off_grid else Offers()
+    return _of_lists(case) if case.battery.lists_sizes and not case.off_grid else Offers()

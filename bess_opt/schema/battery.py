@@ -160,6 +160,10 @@ class Battery(Installed):
         )
 
     @property
+    def lists_sizes(self) -> bool:
+        return any(isinstance(size, SizeList) for size in (self.energy_kwh, self.power_kw))
+
+    @property
     def optional(self) -> bool:
         """Whether buying none is among the choices."""
         ranges = [size for size in (self.energy_kwh, self.power_kw) if isinstance(size, Range)]

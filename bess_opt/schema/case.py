@@ -113,6 +113,10 @@ class Case(Spec):
         """The part of this case's `data` that cases must share to run as one batch, or None if it runs alone."""
         return None
 
+    def inputs_key(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The part of this case's `data` on which its study's inputs depend. Cases that share it need one reading."""
+        return data
+
     def components(self) -> Mapping[str, Any]:
         """Every cell and converter in use, by the key under which a case would change it."""
         return {}

@@ -1,6 +1,7 @@
 """The cases of the `dispatch` and `size` studies."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -215,6 +216,14 @@ class SiteCase(BatteryCase):
         """The capacity whose output a record of PV is."""
         capacity_kw = self.pv.capacity_kw
         return self.pv.series_capacity_kw or (capacity_kw if isinstance(capacity_kw, float) else None) or 1.0
+
+    def inputs_key(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The site is read whatever the battery's ratings and prices, unless its inputs hold a list of batteries."""
+        battery = self.battery
+        if battery.products or battery.lists_sizes:
+            return data
+        placed = (battery.coupling, battery.enclosure_temperature_c, battery.cells, battery.converters)
+        return {**data, "battery": placed, "economics": self.economics.currency}
 
     def _idle_operation_keys(self) -> list[str]:
         """Those that play no part, given the rest of the case."""

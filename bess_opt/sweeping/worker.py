@@ -1,6 +1,7 @@
 """What a worker process does with the runs that it is sent."""
 
 import gc
+import pickle
 import time
 import warnings
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from bess_opt.errors import InfeasibleError, InputError
-from bess_opt.inputs.series import READER, read_uncached
+from bess_opt.inputs.series import READER, Inputs, read_uncached
 from bess_opt.readers import Quantity, Reading
 from bess_opt.registry import STUDIES
 from bess_opt.results.output import StudyOutput
@@ -31,6 +32,7 @@ class Worker:
         self.study, self.unpacker = STUDIES[study], Unpacker(attachments)
         self.run, self.read_inputs, self.declaration = self.study.run, self.study.read_inputs, self.study.declaration
         self.readings: dict[Any, Reading] = {}
+        self._last_inputs: tuple[bytes, Inputs[Any]] | None = None
         self.remembering: Callable[[], AbstractContextManager[None]] = nullcontext
         if self.study.warm_starts:
             from bess_opt.studies.site.optimiser import Memory
@@ -48,6 +50,13 @@ class Worker:
             del self.readings[next(iter(self.readings))]
         return self.readings[key]
 
+    def _inputs(self, case: Case, packed: dict[str, Any]) -> Inputs[Any]:
+        key = pickle.dumps(case.inputs_key(packed))  # which, unlike ==, can compare arrays
+        if not self._last_inputs or self._last_inputs[0] != key:
+            self._last_inputs = None  # frees them before the next are made
+            self._last_inputs = key, self.read_inputs(case)
+        return self._last_inputs[1]
+
     def _output(self, cases: list[Case], profile: Any) -> list[StudyOutput]:
         if self.study.batches:
             return self.study.run_batch(cases, profile)
@@ -56,7 +65,7 @@ class Worker:
 
     def _records(self, batch: list[dict[str, Any]]) -> list[Record]:
         cases = [load_case(self.unpacker.unpack(packed)) for packed in batch]
-        inputs, tidy = self.read_inputs(cases[0]), self.unpacker.in_own_words
+        inputs, tidy = self._inputs(cases[0], batch[0]), self.unpacker.in_own_words
         return [
             Record("ok", None, tidy(flattened(self.declaration, one.figures)), tidy([*inputs.warnings, *one.warnings]))
             for one in self._output(cases, inputs.data)

@@ -1,24 +1,29 @@
 """Gives each of a study's optimisations its solver, its budget and its progress line."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import pyomo.core as pyo
 
 from bess_opt.errors import InputError
 from bess_opt.models.milp.reuse import Structure
+from bess_opt.models.site import Site
 from bess_opt.schema.site import Solver as Settings
 from bess_opt.solvers.linear.engine import SolverError
 from bess_opt.solvers.linear.outcome import Budget, Outcome, Solver
 from bess_opt.solvers.linear.restarts import Bases, Restarting
 from bess_opt.studies.options import Progress
 from bess_opt.studies.site.formulation import Formulation
+from bess_opt.studies.site.schedule import Schedule
 from bess_opt.studies.site.search import Search
 from bess_opt.wording import percent
+
+_MOST_IDLE = 2  # schedules with no battery, which keep their bills: with the PV that a site has, and that it buys
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Memory:
 
     structure: Structure = field(default_factory=Structure)
     bases: Bases = field(default_factory=Bases)
+    idle: Callable[[Site, float], Schedule] = field(default_factory=lambda: lru_cache(_MOST_IDLE)(Schedule.idle))
 
     @contextmanager
     def shared(self) -> Iterator[None]:

@@ -136,7 +136,7 @@ def plan(builder: Builder, optimiser: Optimiser, budget: Budget, baseline: float
 
 def without_battery(case: SiteCase, site: Site, pv_scale: float, optimiser: Optimiser) -> Schedule:
     """The site at its cheapest. It passes a limit of the grid that only a battery could keep."""
-    idle = Schedule.idle(site, pv_scale)
+    idle = optimiser.memory.idle(site, pv_scale)
     if not (site.curtailable and (site.negative_price & (idle.pv_kw > 0)).any()):
         return idle
     limits = {"import_limit_kw": idle.grid_kw.max(), "export_limit_kw": -idle.grid_kw.min()}

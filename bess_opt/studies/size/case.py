@@ -1,6 +1,7 @@
 """The case of the `size` study."""
 
-from typing import ClassVar, Literal, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -18,6 +19,10 @@ class SizeCase(SiteCase):
     """This table has one purchase chosen for several weighted scenarios."""
 
     chooses_purchase: ClassVar[bool] = True
+
+    def inputs_key(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The inputs of a scenario hold its whole case."""
+        return data if self.uncertainty else super().inputs_key(data)
 
     @model_validator(mode="after")
     def _check_uncertainty(self) -> Self:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from builders import LOSSLESS, SMALL_SEARCH, pack, simulate_case, site_case
 
 import bess_opt
 from bess_opt import InfeasibleError
+from bess_opt.inputs import site
 from bess_opt.registry import STUDIES
 from bess_opt.schema.sweep import BreakEven
 from bess_opt.solvers.kernel import Kernel
@@ -15,6 +18,7 @@ pytestmark = pytest.mark.usefixtures("in_process")
 
 ENERGY, EFFICIENCY, PRICE = "battery.energy_kwh", "battery.discharge_efficiency", "battery.cost_per_kwh"
 RANDOM = np.random.default_rng(0).uniform(0.02, 0.3, 96)
+ECONOMICS = {"years": 10, "discount_rate": 0.05}
 
 
 def assert_equal_to_fresh_runs(case, vary, overrides=None):
@@ -40,6 +44,42 @@ def test_runs_that_move_between_one_optimum_ties_and_binaries_equal_fresh_runs_a
     vary = {"tariff.energy_price_per_kwh": [0.0, 0.01, -0.15, 0.02], "battery.charge_efficiency": [0.8, 0.9]}
     assert_equal_to_fresh_runs(site_case(price=RANDOM[:12]), vary)
     assert reads == ["price"]
+
+
+def test_a_site_is_laid_out_again_only_for_a_key_that_it_depends_on(monkeypatch):
+    laid, lay_out = [], site.lay_out
+    case = site_case({"ageing": "lfp", "cost_per_kwh": 100}, price=RANDOM[:24], economics=ECONOMICS)
+    vary = {"battery.enclosure_temperature_c": [15, 40], ENERGY: [50, 80], "economics.discount_rate": [0.02, 0.08]}
+    assert_equal_to_fresh_runs(case, vary)
+    monkeypatch.setattr(site, "lay_out", lambda *given: laid.append(given) or lay_out(*given))
+    bess_opt.sweep(case, {key: vary[key] for key in list(vary)[1:]})
+    assert len(laid) == 2  # for the report, and in the worker
+
+
+@pytest.mark.parametrize(
+    ("battery", "keys"),
+    [
+        ({"energy_kwh": [20, 40]}, {}),
+        (
+            {"energy_kwh": {"max": 40, "step": 20}},
+            {"uncertainty": {"scenarios": {"a": {}, "b": {"grid.import_limit_kw": 5}}}},
+        ),
+    ],
+    ids=["a list of sizes", "scenarios"],
+)
+def test_inputs_that_hold_the_battery_follow_its_price(battery, keys):
+    case = site_case(battery | {"cost_per_kwh": 1}, study="size", price=RANDOM[:24], economics=ECONOMICS, **keys)
+    assert assert_equal_to_fresh_runs(case, {PRICE: [10, 30]}).tables["runs"]["finance.npv"].is_unique
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["arbitrage", "commercial", "merchant", "lithium-cabin"])
+def test_reading_a_site_looks_at_no_more_of_the_battery_and_the_economics_than_its_key_holds(name):
+    case = bess_opt.load_case(name)
+    seen = ("products", "lists_sizes", "coupling", "enclosure_temperature_c", "cells", "converters")
+    battery = SimpleNamespace(**{key: getattr(case.battery, key) for key in seen})
+    blind = case.model_copy(update={"battery": battery, "economics": SimpleNamespace(currency=case.economics.currency)})
+    assert site.read_inputs(blind).warnings == site.read_inputs(case).warnings
 
 
 def test_designs_go_through_the_kernel_as_one_batch_and_equal_fresh_runs(monkeypatch):
