@@ -4,9 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bess_opt.models.finance.cash_flow import internal_rate, least_debt_cover, payback_years, without_debt
+from bess_opt.models.finance.cash_flow import (
+    Flows,
+    internal_rate,
+    least_debt_cover,
+    payback_years,
+    total_of,
+    without_debt,
+)
 from bess_opt.schema.site import SiteCase
 from bess_opt.studies.site.accounts import Account
 from bess_opt.studies.site.design import Design
@@ -77,9 +83,10 @@ def energy_figures(account: Account, without: Account) -> dict[str, Any]:
     }
 
 
-def finance_figures(account: Account, flows: pd.DataFrame) -> dict[str, Any]:
+def finance_figures(account: Account, flows: Flows) -> dict[str, Any]:
     terms, bought = account.terms, account.design.size.bought
-    earned = (flows["net"] - flows["residual_value"]).to_numpy()
+    net = total_of(flows, "net")
+    earned = net - total_of(flows, "residual_value")
     # The levelised cost is the price, before tax, at which the battery's output would just pay for it.
     yearly_kwh = account.annual_discharged_kwh * (1 - terms.tax_rate)
     assets = zip(_ASSETS, [*account.battery_assets, account.pv_asset], strict=True)
@@ -88,7 +95,7 @@ def finance_figures(account: Account, flows: pd.DataFrame) -> dict[str, Any]:
         "battery_investment": float(sum(asset.price for asset in account.battery_assets)),
         "pv_investment": account.pv_asset.price,
         "npv": float(flows["present_value"].sum()),
-        "irr": internal_rate(flows["net"].to_numpy()),
+        "irr": internal_rate(net),
         "project_irr": internal_rate(without_debt(flows, terms)),
         "least_debt_cover": least_debt_cover(flows),
         "payback_years": payback_years(earned),
@@ -109,7 +116,7 @@ def income_figures(account: Account, without: Account) -> dict[str, float]:
 
 
 def npv(account: Account, nothing: Account) -> float:
-    return float(account.cash_flow(nothing)["present_value"].sum())
+    return float(account.yearly_flows(nothing)["present_value"].sum())
 
 
 def life_range_figures(account: Account, without: Account, nothing: Account) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bess_opt.models.finance.cash_flow import cash_flow
+from bess_opt.models.finance.cash_flow import Flows, yearly_flows
 from bess_opt.models.finance.investment import Asset, Terms
 from bess_opt.models.site import Site
 from bess_opt.models.storage import wear_cost
@@ -155,7 +155,10 @@ class Account:
         pv_cost = self.terms.yearly_cost(self.pv_asset) + self.terms.om_weight * self.annual_pv_om
         return self.terms.bill_weight * self.cost / self.site.years + self.annual_battery_cost + pv_cost
 
-    def cash_flow(self, nothing_bought: "Account") -> pd.DataFrame:
+    def yearly_flows(self, nothing_bought: "Account") -> Flows:
         years, om = self.site.years, self.design.product.yearly_om(self.design.size) + self.annual_pv_om
         saving, assets = nothing_bought.bill.total - self.bill.total, [*self.battery_assets, self.pv_asset]
-        return cash_flow(self.terms, assets, saving / years, self.revenue / years, self.wear / years, om)
+        return yearly_flows(self.terms, assets, saving / years, self.revenue / years, self.wear / years, om)
+
+    def cash_flow(self, nothing_bought: "Account") -> pd.DataFrame:
+        return pd.DataFrame(self.yearly_flows(nothing_bought))

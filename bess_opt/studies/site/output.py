@@ -185,7 +185,7 @@ def _accounts(solution: SiteSolution) -> dict[str, Account]:
     return accounts | ({"with_controller": solution.controlled.account} if solution.controlled else {})
 
 
-def schedule_and_bills(solution: SiteSolution) -> dict[str, pd.DataFrame]:
+def account_tables(solution: SiteSolution) -> dict[str, pd.DataFrame]:
     best, case, accounts = solution.best, solution.context.case, _accounts(solution)
     without = accounts["without_battery"]
     tables = {"schedule": schedule_table(best.account, without, best.run, best.plan.schedule.battery_kw)}
@@ -193,7 +193,10 @@ def schedule_and_bills(solution: SiteSolution) -> dict[str, pd.DataFrame]:
         tables["markets"] = markets_table(
             {key: one for key, one in accounts.items() if key.startswith("with_")}, without
         )
-    return tables | side_by_side({key: one.bill for key, one in accounts.items()})
+    tables |= side_by_side({key: one.bill for key, one in accounts.items()})
+    if case.economics.years is not None:
+        tables["cash_flow"] = best.account.cash_flow(solution.context.nothing_bought)
+    return tables
 
 
 def output_of(
@@ -202,7 +205,7 @@ def output_of(
     """`explains` adds the tables that no figure needs. Of those, `bridge` may take one more plan."""
     context, account = solution.context, solution.best.account
     site, without, nothing = context.site, context.without_battery(account.design.pv_scale), context.nothing_bought
-    accounts, tables = _accounts(solution), schedule_and_bills(solution) if explains else {}
+    accounts, tables = _accounts(solution), account_tables(solution) if explains else {}
 
     saving, priced = without.cost - account.cost, context.case.economics.years is not None
     cost = {
@@ -217,8 +220,6 @@ def output_of(
         "annual_total": account.annual_total if priced else None,
         "annual_total_without_investment": getattr(account, "baseline", nothing.annual_total) if priced else None,
     }
-    if priced:
-        tables["cash_flow"] = account.cash_flow(nothing)
     if solution.checked_sizes or solution.runners_up:
         tables["sizes"] = _sizes(solution)
     if explains and (steps := bridge(solution)) is not None:
@@ -238,7 +239,7 @@ def output_of(
             for key, one in accounts.items()
         },
         "energy": energy_figures(account, without),
-        "finance": finance_figures(account, tables["cash_flow"]) if priced else None,
+        "finance": finance_figures(account, account.yearly_flows(nothing)) if priced else None,
         "operation": _operation(solution, without, tables),
         "lifetime": solution.followed and lifetime_figures(solution.followed, tables["years"]),
         "life_range": _life_range(solution) if priced else None,

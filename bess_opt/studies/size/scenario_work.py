@@ -30,7 +30,7 @@ from bess_opt.studies.site.formulation import Formulation, formulate
 from bess_opt.studies.site.lifetime.operating import Operator
 from bess_opt.studies.site.lifetime.study import LifeStudy
 from bess_opt.studies.site.optimiser import Memory
-from bess_opt.studies.site.output import output_of, schedule_and_bills
+from bess_opt.studies.site.output import account_tables, output_of
 from bess_opt.studies.site.planning import Plan, money_unit, plan
 from bess_opt.studies.site.schedule import Breach
 from bess_opt.studies.site.solution import SiteSolution
@@ -196,7 +196,7 @@ class ScenarioWork:
     def output(self, place: int, design: Design) -> StudyOutput:
         solution = _solution_with(self._context(place), design)
         output = output_of(solution, lambda *_: [], explains=False)
-        return replace(output, tables=schedule_and_bills(solution) | dict(output.tables))
+        return replace(output, tables=account_tables(solution) | dict(output.tables))
 
 
 class Team:

@@ -139,5 +139,5 @@ class LifeAccount(Account):
     def annual_total(self) -> float:
         return self.baseline - self.terms.levelised(self.flows["net"].to_numpy())
 
-    def cash_flow(self, nothing_bought: Account) -> pd.DataFrame:
+    def yearly_flows(self, nothing_bought: Account) -> pd.DataFrame:
         return self.flows
