@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from bess_opt.models.milp.bounded import Bounded, require_finite
-from bess_opt.models.milp.linear import Floats, Linear, add_rows, add_variables, objects
+from bess_opt.models.milp.linear import Floats, Linear, add_rows, add_variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +69,14 @@ def add_imports(
     Where importing and exporting at once `pays`, the binary `importing` forbids it.
     """
     either_way = needed & (grid.low_kw < 0) & (grid.high_kw > 0)
-    imports, keys = grid.kw * np.where(needed & (grid.low_kw >= 0), 1.0, 0.0), objects(list(steps))
+    imports = grid.kw * np.where(needed & (grid.low_kw >= 0), 1.0, 0.0)
     if either_way.any():
-        own = add_variables(block, "import_kw", keys[either_way].tolist(), 0, grid.high_kw[either_way])
-        add_rows(block, "import_covers_need", keys[either_way].tolist(), own, ">=", grid.kw[either_way])
+        places = list(compress(steps, either_way.tolist()))
+        own = add_variables(block, "import_kw", places, 0, grid.high_kw[either_way])
+        add_rows(block, "import_covers_need", places, own, ">=", grid.kw[either_way])
         imports += own[np.maximum(np.cumsum(either_way) - 1, 0)] * np.where(either_way, 1.0, 0.0)
     if (where := either_way & pays).any():
-        places, low_kw, high_kw = keys[where].tolist(), grid.low_kw[where], grid.high_kw[where]
+        places, low_kw, high_kw = list(compress(steps, where.tolist())), grid.low_kw[where], grid.high_kw[where]
         require_finite(float((high_kw - low_kw).max()), "an export price is above the import price")
         bought, sold = imports[where], (imports - grid.kw)[where]
         importing = add_variables(block, "importing", places, 0, 1, within=pyo.Binary)

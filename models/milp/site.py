@@ -106,8 +106,8 @@ def _with_battery(idle: Exchange, battery: StorageBlock, operation: Operation) -
 
 def _load_and_pv(operation: Operation, zero: Linear) -> tuple[Exchange, Exchange]:
     site, scale = operation.site, operation.pv
-    least_kw, most_kw = np.sort([scale.least * site.pv_kw, scale.most * site.pv_kw], axis=0)
-    pv = Exchange(zero.like(scale.value) * site.pv_kw, least_kw, most_kw)
+    ends_kw = (scale.least * site.pv_kw, scale.most * site.pv_kw)
+    pv = Exchange(zero.like(scale.value) * site.pv_kw, np.minimum(*ends_kw), np.maximum(*ends_kw))
     own = operation.auxiliary_kw
     return Exchange(zero + site.load_kw + own.value, site.load_kw + own.low, site.load_kw + own.high), pv
 

@@ -177,7 +177,9 @@ def _energy(
 
 def _even_usage(rates: Rates, host: Host) -> TierUsage:
     """The same tiny power in every step, which shares a tier out by each period's hours."""
-    kwh = 1e-9 * np.array([_hours(rates, index, host).sum(axis=1) for index in range(len(rates.months))])
+    kwh = np.zeros((len(rates.months), len(rates.period_shares)))
+    for index in range(len(kwh)) if rates.tiers else ():
+        kwh[index] = 1e-9 * _hours(rates, index, host).sum(axis=1)
     return TierUsage(kwh, kwh, np.ones(len(kwh)))
 
 
@@ -201,8 +203,9 @@ def add_tariff(
         pv = Exchange(grid.kw * 0.0, *np.zeros((2, len(steps))))
     flows = _flows(block, steps, rates, grid, pv if rates.sells_all_pv else None, host or Host())
     alike = host.alike(rates.window) if host and rates.demand else None
-    block.months = pyo.Block(numbers)
-    months = list(block.months.values())
+    # Most of the time that Pyomo spends on a model of prices alone would go into visiting these blocks.
+    block.months = pyo.Block(numbers if rates.demand or rates.tiers or rates.net_metering or rates.has_minimum else [])
+    months = list(block.months.values()) or [None] * len(numbers)
 
     bills, demands_kw = [Bounded.of(month.fixed) for month in rates.months], dict[int, Bounded]()
     for charge, so_far_kw in zip(rates.demand, past.peaks_kw, strict=True):

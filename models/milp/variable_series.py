@@ -82,9 +82,10 @@ class VariableSeries:
         return self._order[ranks], self._ranked[ranks] != wanted
 
     def values_of(self, variables: NDArray[np.object_]) -> NDArray[np.float64]:
-        """Of any variables, of which most are this series' own."""
-        if np.array_equal(_addresses(variables), _addresses(self.variables)):
-            return self.values
+        """Of any variables whose last is this series' own. Most often they are an unbroken run of those."""
+        end = variables[-1].place + 1
+        if variables.tobytes() == self.variables[(run := slice(end - len(variables), end))].tobytes():
+            return self.values[run]
         places, others = self.places_of(variables)
         found = self.values[places]
         found[others] = _each_value(variables[others])

@@ -17,7 +17,7 @@ from bess_opt.solvers.linear.matrix import Floats
 
 def ids_of(variables: Any) -> NDArray[np.int64]:
     if isinstance(variables, np.ndarray):  # an array of objects holds their addresses, which are their ids
-        return np.frombuffer(variables.tobytes(), np.uintp).astype(np.int64)
+        return np.frombuffer(variables.tobytes(), np.intp).astype(np.int64, copy=False)
     return np.fromiter(map(id, variables), np.int64, len(variables))
 
 

@@ -82,7 +82,7 @@ class Search:
 
     def _integers(self) -> list[Any]:
         whole = (many for many in self.model.component_objects(pyo.Var) if len(many))
-        return [one for many in whole if next(iter(many.values())).is_integer() for one in many.values()]
+        return [one for many in whole if next(iter(many._data.values())).is_integer() for one in many.values()]
 
     def _point_binaries(self) -> None:
         charging = _charging(self.battery)
