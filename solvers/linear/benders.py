@@ -112,7 +112,7 @@ class Subproblem:
             (on_ceilings, self.ceilings.constants[sets[1]], self.ceilings.slopes[sets[1]]),
         ):
             finite = np.isfinite(constants)
-            constant += float(weights[finite] @ constants[finite])
+            constant += float((weights[finite] * constants[finite]).sum())  # `@` would leave BLAS' threads spinning
             slope += slopes.T @ (weights * finite)
         return constant, slope
 

@@ -29,6 +29,14 @@ _LARGEST_COEFFICIENT = 1e15  # HiGHS' large_matrix_value
 _NUMERICAL_ENDINGS = (Ending.kUnknown, Ending.kSolveError, Ending.kModelError, Ending.kNotset, Ending.kUnbounded)
 # Its simplex is serial anyway, and a sweep's workers must not crowd the cores.
 _OPTIONS = {"output_flag": False, "mip_abs_gap": ABSOLUTE_GAP, "threads": 1}
+# Perturbing the costs and weighing the edges take longer than the few iterations of most restarts. Without them the
+# simplex can stall, so it gets only so many. It is primal where the old solution is still feasible.
+_SPRINT = {
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_strategy": 0,
+    "simplex_iteration_limit": 1000,
+}
 
 
 class SolverError(RuntimeError):
@@ -69,6 +77,11 @@ def _require_usable(matrix: Matrix) -> None:
         raise NumericalError("a coefficient of the model is too large or not a number")
 
 
+def _floats(numbers: list[float]) -> Floats:
+    """`np.array` would look at each twice."""
+    return np.fromiter(numbers, np.float64, len(numbers))
+
+
 def _same_places(old: Any, new: Any) -> bool:
     return (
         old.shape == new.shape and np.array_equal(old.indptr, new.indptr) and np.array_equal(old.indices, new.indices)
@@ -105,21 +118,25 @@ class Engine:
     """An `exacting` one tells apart the near-equal optima of a linear program, whose costs must be well scaled.
 
     A `brief` one is for linear programs that take milliseconds. It does not watch them, which would take as long.
+    One that `sprints` expects each linear program to be much like the one before.
     """
 
-    def __init__(self, *, exacting: bool = False, brief: bool = False, **options: Any) -> None:
-        self._exacting, self._brief = exacting, brief
+    def __init__(self, *, exacting: bool = False, brief: bool = False, sprints: bool = False, **options: Any) -> None:
+        self._exacting, self._brief, self._sprints = exacting, brief, sprints
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.loads = 0  # of a whole new model
         self._held: Matrix | None = None
         self._signals = _Signals()
         self._next_basis: Basis | None = None
-        for name, value in (_OPTIONS | options).items():
-            self.highs.setOptionValue(name, value)
+        self._set(_OPTIONS | options)
         if not brief:
             self.highs.cbSimplexInterrupt += self._signals.poll
         self.highs.cbIpmInterrupt += self._signals.poll
         self.highs.cbMipInterrupt += self._signals.poll_search
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
 
     def _pass(self, new: Matrix) -> None:
         rows, self.loads = new.rows, self.loads + 1
@@ -209,6 +226,14 @@ class Engine:
             self.highs.run()
         return self.highs.getModelStatus()
 
+    def _sprint(self, budget: Budget) -> Any:
+        """A restart with none of the safeguards of a long solve. If it does not end soon, it goes on with them."""
+        usual = {name: self.highs.getOptionValue(name)[1] for name in _SPRINT}
+        self._set(_SPRINT)
+        ending = self._run(budget)
+        self._set(usual)
+        return self._run(budget) if ending == Ending.kIterationLimit else ending
+
     def _basis_of(self, budget: Budget, matrix: Matrix) -> Any:
         self._pass(matrix)
         return self.highs.getBasis() if self._run(budget) == Ending.kOptimal else None
@@ -218,7 +243,7 @@ class Engine:
         if not len(matrix.cost):
             return Solution(Outcome("optimal", matrix.offset, matrix.offset), matrix.cost)
         held, self._held = self._held, None  # a change that fails halfway leaves HiGHS with neither model
-        if held is None or not self._edit(held, matrix):
+        if not (restarts := held is not None and self._edit(held, matrix)):
             self._pass(matrix)
             if (
                 self._next_basis is None
@@ -236,7 +261,10 @@ class Engine:
         highs.setOptionValue("time_limit", budget.seconds_left + (0 if search else highs.getRunTime()))
         if search and start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        ending = self._run_here() if self._brief and not search else self._run(budget)
+        if self._brief and not search:
+            ending = self._run_here()
+        else:
+            ending = self._sprint(budget) if self._sprints and restarts and not search else self._run(budget)
         stopped = (Ending.kTimeLimit, Ending.kInterrupt)
         infeasible = (Ending.kInfeasible, Ending.kUnboundedOrInfeasible)
         if ending not in (Ending.kOptimal, *stopped, *infeasible):  # an old basis can be too ill-conditioned
@@ -255,7 +283,7 @@ class Engine:
         outcome = Outcome(status, None, bound)
         if ending in stopped and info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return Solution(outcome)
-        values = np.array(highs.getSolution().col_value)
+        values = _floats(highs.getSolution().col_value)
         return Solution(replace(outcome, objective=info.objective_function_value), values)
 
     def basis(self) -> Basis:
@@ -293,7 +321,7 @@ class Engine:
 
     def multipliers(self) -> Floats:
         """Of the rows, at the optimum of a linear program."""
-        return np.array(self.highs.getSolution().row_dual)
+        return _floats(self.highs.getSolution().row_dual)
 
     def proof_of_infeasibility(self) -> Floats | None:
         """Multipliers of the rows that add them up to a contradiction."""

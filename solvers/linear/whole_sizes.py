@@ -4,6 +4,7 @@ A plane of the last model need not hold for this one. But the points that settle
 one, and each is solved in a few iterations from the basis that it had then.
 """
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -39,13 +40,19 @@ def _shape(matrix: Matrix, leading: NDArray[np.bool_]) -> tuple[int, ...]:
 class Trail:
     """What one search leaves for the next."""
 
-    ties: TieBreaker = field(default_factory=lambda: TieBreaker(Engine(exacting=True, presolve="off", **_DEVEX)))
+    ties: TieBreaker = field(
+        default_factory=lambda: TieBreaker(Engine(exacting=True, sprints=True, presolve="off", **_DEVEX))
+    )
     shape: tuple[int, ...] = ()
     visits: dict[bytes, _Visit] = field(default_factory=dict)
     decisive: list[Floats] = field(default_factory=list)  # the points whose planes proved the optimum
 
     def fits(self, matrix: Matrix, leading: NDArray[np.bool_]) -> bool:
         return self.shape == _shape(matrix, leading)
+
+    def branch(self) -> "Trail":
+        """One that starts as this is, and goes its own way on the same engine."""
+        return replace(self, ties=copy(self.ties), visits=dict(self.visits))
 
 
 def comes_in_steps(matrix: Matrix, leading: NDArray[np.bool_]) -> bool:

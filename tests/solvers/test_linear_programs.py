@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csc_array
 
 from bess_opt.solvers.linear.benders import Decomposition
-from bess_opt.solvers.linear.engine import Engine
+from bess_opt.solvers.linear.engine import _SPRINT, Engine
 from bess_opt.solvers.linear.matrix import Matrix
 from bess_opt.solvers.linear.outcome import Budget
 
@@ -62,3 +62,13 @@ def test_decomposing_gives_the_optimum_or_proves_there_is_none(seed):
         matrix.high[0] = 1
     solution = Decomposition(matrix, places < 3, places == 2).solve(budget())
     assert solution.outcome.objective == fresh(matrix)
+
+
+@pytest.mark.parametrize("limit", [0, 3, 1000])
+def test_a_sprint_that_runs_out_goes_on_to_the_optimum(monkeypatch, limit):
+    monkeypatch.setitem(_SPRINT, "simplex_iteration_limit", limit)
+    rng, engine = np.random.default_rng(1), Engine(sprints=True, simplex_dual_edge_weight_strategy=2)
+    for _ in range(20):
+        matrix = random_matrix(rng, 20, 30, 0)
+        assert engine.solve(matrix, budget()).outcome.objective == fresh(matrix)
+    assert engine.highs.getOptionValue("simplex_dual_edge_weight_strategy")[1] == 2

@@ -8,6 +8,7 @@ import pytest
 from builders import site_case
 
 import bess_opt
+from bess_opt.solvers.linear import restarts
 from bess_opt.studies.site.formulation import Formulation
 from bess_opt.studies.site.optimiser import Memory
 
@@ -90,3 +91,19 @@ def test_a_restart_does_not_keep_a_size_that_the_case_no_longer_allows():
 def test_sizes_that_cost_the_same_and_sizes_with_no_step_equal_fresh_runs():
     restarts_of(sizing(price, cost_per_kw=0) for price in (200, 0, 210))
     restarts_of(sizing(price, energy_kwh={"max": 600}) for price in (200, 210))
+
+
+@pytest.mark.slow
+def test_each_sizing_of_a_study_restarts_from_its_own_turn_in_the_last(monkeypatch):
+    """The ageing model makes a study size more than once, each time at another health."""
+    used, exact = [], restarts.exact_sizes
+    monkeypatch.setattr(restarts, "exact_sizes", lambda *given: used[-1].append(given[-1]) or exact(*given))
+    memory, cases = Memory(), [sizing(price, ageing="lfp") for price in (200, 202)]
+    for case in cases:
+        used.append([])
+        with memory.shared():
+            bess_opt.run(case)
+    first, second = ([id(trail) for trail in trails[:2]] for trails in used)
+    assert first == second
+    assert len(set(first)) == 2
+    restarts_of([*cases, sizing(120, ageing="lfp")])
