@@ -35,7 +35,7 @@ _SPRINT = {
     "dual_simplex_cost_perturbation_multiplier": 0.0,
     "simplex_dual_edge_weight_strategy": 1,
     "simplex_strategy": 0,
-    "simplex_iteration_limit": 1000,
+    "simplex_iteration_limit": 100,
 }
 
 

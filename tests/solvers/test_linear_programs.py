@@ -64,7 +64,7 @@ def test_decomposing_gives_the_optimum_or_proves_there_is_none(seed):
     assert solution.outcome.objective == fresh(matrix)
 
 
-@pytest.mark.parametrize("limit", [0, 3, 1000])
+@pytest.mark.parametrize("limit", [0, 3, 100])
 def test_a_sprint_that_runs_out_goes_on_to_the_optimum(monkeypatch, limit):
     monkeypatch.setitem(_SPRINT, "simplex_iteration_limit", limit)
     rng, engine = np.random.default_rng(1), Engine(sprints=True, simplex_dual_edge_weight_strategy=2)
