@@ -61,21 +61,22 @@ def groups_of(model: Any) -> list[Group]:
 
 
 class Columns:
-    """Those of the groups' `variables` that are `chosen`, in their order."""
+    """Those of the groups' variables that are `chosen`, in their order. `ids` are those of them all."""
 
-    def __init__(self, groups: list[Group], variables: NDArray[np.object_], chosen: NDArray[np.bool_]) -> None:
-        self._groups, self._every, self._chosen = groups, variables, chosen
+    def __init__(self, groups: list[Group], ids: NDArray[np.int64], chosen: NDArray[np.bool_]) -> None:
+        self._groups, self._ids, self._chosen = groups, ids, chosen
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._every[self._chosen])
+        return iter(np.concatenate([group.variables for group in self._groups])[self._chosen])
 
     def among(self, some: Any) -> NDArray[np.bool_]:
         """Which columns are those of these variables."""
-        ids = ids_of(self._every)[self._chosen]
-        return np.isin(ids, ids_of(some)) if len(some) else np.zeros(len(ids), dtype=bool)
+        if not len(some):
+            return np.zeros(np.count_nonzero(self._chosen), dtype=bool)
+        return np.isin(self._ids[self._chosen], ids_of(some))
 
     def only(self, some: Any) -> "Columns":
-        return Columns(self._groups, self._every, self._chosen & np.isin(ids_of(self._every), ids_of(some)))
+        return Columns(self._groups, self._ids, self._chosen & np.isin(self._ids, ids_of(some)))
 
     def load(self, values: Floats) -> None:
         """Gives each variable the value of its column."""

@@ -114,13 +114,12 @@ class _Rows:
         self.high.append(np.where(relation == ">=", np.inf, sides))
         self.count += len(sides)
 
-    def over(self, variables: NDArray[np.object_]) -> tuple[Any, Floats, Floats]:
+    def over(self, known: NDArray[np.int64]) -> tuple[Any, Floats, Floats]:
         rows, coefficients, ids = map(np.concatenate, zip(*self.entries, strict=True))
-        known = ids_of(variables)
         columns = _places(known, ids)
         if (known[columns] != ids).any():
             raise ValueError("a row uses a variable that is not part of the model")
-        matrix = csc_array((coefficients, (rows, columns)), shape=(self.count, len(variables)), dtype=np.float64)
+        matrix = csc_array((coefficients, (rows, columns)), shape=(self.count, len(known)), dtype=np.float64)
         matrix.eliminate_zeros()
         return matrix, np.concatenate(self.low), np.concatenate(self.high)
 
@@ -157,18 +156,19 @@ def compile_whole(model: Any) -> tuple[Matrix, Columns, dict[int, int]]:
 
 def _compiled(model: Any, rows: _Rows, *, whole: bool) -> tuple[Matrix, Columns]:
     groups = groups_of(model)
-    variables = np.concatenate([group.variables for group in groups])
-    every, row_low, row_high = rows.over(variables)
+    ids = np.concatenate([ids_of(group.variables) for group in groups])
+    every, row_low, row_high = rows.over(ids)
 
     pinned = np.concatenate([group.fixed for group in groups])
-    fixed, pinned_at = pinned & (not whole), np.array([one.value for one in variables[pinned]], np.float64)
+    fixed = pinned & (not whole)
+    pinned_at = np.array([one.value for group in groups for one in group.variables[group.fixed]], np.float64)
     given = every[:, fixed] @ pinned_at if fixed.any() else 0.0
     row_low, row_high, used = row_low - given, row_high - given, ((np.diff(every.indptr) > 0) | whole) & ~fixed
     low, high, integer = map(np.concatenate, zip(*(group.limits() for group in groups), strict=True))
     low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
     low[pinned] = high[pinned] = pinned_at
     if (idle := ~used & ~fixed).any():
-        Columns(groups, variables, idle).load(np.clip(0.0, low[idle], high[idle]))
+        Columns(groups, ids, idle).load(np.clip(0.0, low[idle], high[idle]))
     every = every if used.all() else every[:, used]
 
     filled = np.bincount(every.indices, minlength=len(row_low)) >= (0 if whole else 1)
@@ -189,4 +189,4 @@ def _compiled(model: Any, rows: _Rows, *, whole: bool) -> tuple[Matrix, Columns]
         integer=integer[used],
         step=np.concatenate(steps)[used],
     )
-    return matrix, Columns(groups, variables, used)
+    return matrix, Columns(groups, ids, used)
