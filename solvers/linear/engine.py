@@ -230,7 +230,8 @@ class Engine:
         """A restart with none of the safeguards of a long solve. If it does not end soon, it goes on with them."""
         usual = {name: self.highs.getOptionValue(name)[1] for name in _SPRINT}
         self._set(_SPRINT)
-        ending = self._run(budget)
+        self._signals.deadline, self._signals.stalled = budget.deadline, False
+        ending = self._run_here()  # too short to need watching, and this core's cache holds the model
         self._set(usual)
         return self._run(budget) if ending == Ending.kIterationLimit else ending
 
