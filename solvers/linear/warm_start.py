@@ -16,6 +16,12 @@ _WINDOW_STEPS = 1000
 _LEAST_STEPS = 12_000
 
 Status = highspy.HighsBasisStatus
+_BY_NUMBER = np.array(sorted(Status.__members__.values(), key=int), dtype=object)
+
+
+def _shared(statuses: list[Any]) -> Any:
+    """HiGHS gives a new object for each status, and ten years of them take 50 MB."""
+    return _BY_NUMBER[np.fromiter(map(int, statuses), np.intp, len(statuses))]
 
 
 def is_long(matrix: Matrix) -> bool:
@@ -53,7 +59,7 @@ def first_basis(matrix: Matrix, basis_of: Callable[[Matrix], Any]) -> Any:
         )
         if basis is None:
             return None
-        columns[seen[own]], slacks[own_rows] = np.array(basis.col_status, dtype=object)[own], basis.row_status
+        columns[seen[own]], slacks[own_rows] = _shared(basis.col_status)[own], _shared(basis.row_status)
     whole: Any = highspy.HighsBasis()
     whole.col_status, whole.row_status, whole.alien, whole.valid = columns.tolist(), slacks.tolist(), True, True
     return whole
