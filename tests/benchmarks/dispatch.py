@@ -101,7 +101,7 @@ def measure():
         ("hourly, 8 kinds", {"battery": CATALOGUE}),
         ("15 min, continuous", quarters),
     ):
-        seconds, peak, result = whole_command("commercial", overrides | {"operation": ""})
+        seconds, peak, result = whole_command("commercial", overrides | {"operation": "", "lifetime": ""})
         print(f"Sizing, {name}: {seconds:.0f} s, {peak / 1e6:.0f} MB, {result['solver']['status']}")
     print()
     return verdicts | {f"Peak memory of sizing a year at 15 min: {peak / 1e6:.0f} MB (target under 2000)": peak < 2e9}
