@@ -101,3 +101,8 @@ def reading_words(reading: Mapping[str, Any]) -> list[str]:
         f"Minimum {reading['min']:.6g}, mean {reading['mean']:.6g}, maximum {reading['max']:.6g} {reading['unit']}",
         *reading["notes"],
     ]
+
+
+def units_words(units: int, name: str) -> str:
+    """So many units of a product."""
+    return f"{units} x {name}" if units > 1 else name

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from bess_opt.models.coupling import SharedInverter
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.reserves import Reserves
 from bess_opt.models.spec import NonNegative, Positive, PositiveFraction, Spec
 from bess_opt.models.storage import Storage
 from bess_opt.models.tariff.terms import Rates
+from bess_opt.models.units import HOURS_PER_YEAR
 
 Floats = NDArray[np.float64]
 

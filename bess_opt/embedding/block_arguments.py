@@ -13,10 +13,10 @@ from pyomo.dae import ContinuousSet
 from pyomo.gdp import Disjunct
 
 from bess_opt.errors import InputError
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.milp.exchange import Exchange
 from bess_opt.models.milp.linear import Amount, Floats, Linear, in_turn, is_number
 from bess_opt.models.site import years_of
+from bess_opt.models.units import HOURS_PER_YEAR
 from bess_opt.schema.battery import Battery
 
 Series = Callable[[Any], Any] | Mapping[Any, Any] | Any

@@ -33,7 +33,6 @@ from bess_opt.embedding.periods_argument import Order, Weights, days_of, read_pe
 from bess_opt.embedding.purchase import add_purchase
 from bess_opt.embedding.services import EmbeddedBattery
 from bess_opt.errors import InfeasibleError, InputError
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.milp import storage as storage_block
 from bess_opt.models.milp.deep_cycle import add_deep_cycle_bank, options_of
 from bess_opt.models.milp.linear import Amount, in_turn, is_number
@@ -43,6 +42,7 @@ from bess_opt.models.milp.storage import StorageBlock, TimeWindow
 from bess_opt.models.spec import Formulas
 from bess_opt.models.storage import Storage
 from bess_opt.models.tariff.clock import clock_blocks
+from bess_opt.models.units import HOURS_PER_YEAR
 from bess_opt.studies.offgrid.bank import limits_of, remedy
 from bess_opt.studies.offgrid.case import OffgridCase
 from bess_opt.studies.offgrid.inputs import duties_of, listed_batteries

@@ -9,8 +9,8 @@ from bess_opt.errors import InputError
 from bess_opt.models.ageing.cycle_life import LONGEST_LIFE_YEARS
 from bess_opt.models.ageing.fade import Duty, Floats
 from bess_opt.models.finance.investment import Terms
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.storage import Storage
+from bess_opt.models.units import HOURS_PER_YEAR
 from bess_opt.studies.simulation import ageing
 from bess_opt.studies.site.design import Product
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from bess_opt.models.units import HOURS_PER_YEAR
 from bess_opt.results.tariff_words import Table, tariff_words, unit_price
 from bess_opt.wording import amount, cell_words, count, duration, listed, percent
 
@@ -20,7 +21,6 @@ _PRICES = {
     "fuel_price_per_l": "a litre of fuel",
 }
 _UPKEEP = {"replace": "replaced when worn out", "augment": "topped up with new modules", "none": "not replaced"}
-_HOURS_PER_YEAR = 8760
 
 
 def _day(stamp: datetime) -> str:
@@ -41,7 +41,7 @@ def _series(name: str, reading: Table) -> str:
     step = duration(reading["step_s"] / 3600) if reading["step_s"] >= 60 else f"{reading['step_s']:g} s"
     text = f"{origin}: {_day(first)} to {_day(last)}, every {step}."
     if name == "load":
-        yearly_kwh = _HOURS_PER_YEAR * reading["mean"]
+        yearly_kwh = HOURS_PER_YEAR * reading["mean"]
         return f"{text} That is {amount(yearly_kwh)} kWh a year, with a peak of {amount(reading['max'])} kW."
     return text
 

@@ -73,10 +73,11 @@ def line_of(table: pd.DataFrame, column: str, name: str, colour: str, axis: str,
     }
 
 
-def busiest_week(table: pd.DataFrame) -> pd.DataFrame:
-    """The seven days, from a midnight, in which the battery gives most."""
+def busiest_week(table: pd.DataFrame, work: pd.Series | None = None) -> pd.DataFrame:
+    """The seven days, from a midnight, with the most `work`. By default that is what the battery gives."""
+    work = table["battery_kw"].clip(lower=0) if work is None else work
     days = table["time"].dt.tz_localize(None).dt.normalize()
-    weeks = table["battery_kw"].clip(lower=0).groupby(days).sum().rolling("7D").sum().iloc[6:]
+    weeks = work.groupby(days).sum().rolling("7D").sum().iloc[6:]
     if weeks.empty:
         return table
     last = weeks.index[int(weeks.argmax())]

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from bess_opt.models.tariff.times import WEEKDAYS
 from bess_opt.wording import amount, count, listed, money, percent
 
 Table = Mapping[str, Any]
 
 _MOST_PERIODS = 4  # that are spelt out
-_WEEKDAYS = ["mon", "tue", "wed", "thu", "fri"]
 _RULES = {"net_metering": "Exports are net metered.", "buy_all_sell_all": "All of the PV's output is sold."}
 _FURTHER_TERMS = {
     "tiers": ("energy_tiers", "export_tiers", "demand_tiers"),
@@ -45,8 +45,8 @@ def _charges(prices: Table, currency: str | None) -> str:
 def _when(period: Table) -> str:
     if "times" in period:
         return f"In the period {period.get('name', 'of its own times')}"
-    days = period.get("days")
-    on = "" if not days else " on weekdays" if days == _WEEKDAYS else f" on {listed([one.title() for one in days])}"
+    days = tuple(period.get("days") or ())
+    on = "" if not days else " on weekdays" if days == WEEKDAYS else f" on {listed([one.title() for one in days])}"
     months = f" in {count(len(period['months']), 'month')} of the year" if "months" in period else ""
     return f"From {period['from']} to {period['to']}{on}{months}"
 

@@ -7,8 +7,8 @@ docs/methods/lead-acid.md gives the source of each figure, or marks it assumed.
 import casadi as ca
 
 from bess_opt.models.ageing import schiffer as equations
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.physics.expressions import Expr, interpolate
+from bess_opt.models.units import HOURS_PER_YEAR
 
 HARDENING_H = 30 * 24.0
 """The time constant with which lead sulfate hardens."""

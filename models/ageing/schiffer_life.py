@@ -14,8 +14,8 @@ from bess_opt.models.ageing.cycle_life import LONGEST_LIFE_YEARS
 from bess_opt.models.ageing.fade import Fade, Floats
 from bess_opt.models.ageing.schiffer_spec import Schiffer
 from bess_opt.models.ageing.schiffer_wear import LARGEST_CRYSTALS, Battery, Wear
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.spec import Formulas
+from bess_opt.models.units import HOURS_PER_YEAR
 
 LEAST_TEST_DEGRADATION = 0.02
 """Left for the rated cycles where corrosion alone would end the cycle test."""

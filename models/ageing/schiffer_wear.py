@@ -7,9 +7,9 @@ import casadi as ca
 from bess_opt.models.ageing import schiffer as equations
 from bess_opt.models.ageing import schiffer_corrections as corrections
 from bess_opt.models.ageing.schiffer_spec import Schiffer
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.physics.expressions import Expr, clip, directed
 from bess_opt.models.spec import Formulas
+from bess_opt.models.units import HOURS_PER_YEAR
 
 REVERSAL_SOC = 0.02
 """A charge or a discharge has ended once the SoC has moved back this far, so that ripple is no bad charge."""

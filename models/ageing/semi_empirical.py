@@ -13,7 +13,7 @@ from bess_opt.models.ageing.cycles import Cycles
 from bess_opt.models.ageing.fade import Curve, Duty, Fade
 from bess_opt.models.ageing.semi_empirical_spec import SemiEmpirical
 from bess_opt.models.ageing.stress import KELVIN, REFERENCE_C, PowerLaw, ValidRange, Values, calendar_wear, power_law
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
+from bess_opt.models.units import HOURS_PER_YEAR
 
 _SHALLOWEST, _SLOWEST_C = 0.05, 0.2  # of the measured cycles; a gentler one wears as these do, for its throughput
 _BREAK_IN_YEARS = 1 / 12  # assumed time constant

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bess_opt.models.ageing.cycles import Cycles
 from bess_opt.models.ageing.fade import Curve, Duty, Floats
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
+from bess_opt.models.units import HOURS_PER_YEAR
 
 Values = Floats | float
 

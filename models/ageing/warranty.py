@@ -4,7 +4,7 @@ import numpy as np
 
 from bess_opt.models.ageing.fade import Duty, Fade
 from bess_opt.models.ageing.spec import Warranty
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
+from bess_opt.models.units import HOURS_PER_YEAR
 
 _BREACH = 1.02  # times the limit, beyond which it is passed
 

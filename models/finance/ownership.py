@@ -13,8 +13,6 @@ from pydantic import Field, StrictBool
 from bess_opt.models.physics.expressions import Expr, traced_once
 from bess_opt.models.spec import Count, Fraction, NonNegative, Spec
 
-HOURS_PER_YEAR = 8760
-
 
 class Ownership(Spec):
     years: Annotated[Count, Field(le=100)] = 10

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import casadi as ca
 
 from bess_opt.models.ageing import cycle_life
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.physics import efficiency, ratings, reliability
 from bess_opt.models.physics.converter_spec import Stage
 from bess_opt.models.physics.expressions import Expr
 from bess_opt.models.physics.pack import PackDesign, PackProduct, PackState, nameplate_kwh
 from bess_opt.models.physics.plant import Design, Plant, State
 from bess_opt.models.spec import Formulas
+from bess_opt.models.units import HOURS_PER_YEAR
 
 
 class PackPerformance(NamedTuple):

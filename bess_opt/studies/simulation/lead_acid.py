@@ -20,8 +20,8 @@ from bess_opt.models.ageing.schiffer_limits import FREEZES, beyond_cold_capacity
 from bess_opt.models.ageing.schiffer_spec import Schiffer
 from bess_opt.models.ageing.schiffer_wear import Battery, battery_of, unworn
 from bess_opt.models.ageing.stress import open_ended
-from bess_opt.models.finance.ownership import HOURS_PER_YEAR
 from bess_opt.models.spec import Formulas
+from bess_opt.models.units import HOURS_PER_YEAR
 from bess_opt.solvers.kernel import LANES
 from bess_opt.studies.simulation.lead_acid_kernels import PLACES, Design, Record, bank_kernel, duty_kernel
 from bess_opt.studies.simulation.simulator import substeps

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bess_opt.results.plots import COLOURS, GREY, INK, RED, Chart, axis_of, bar_of, in_money, label, layout_of
-from bess_opt.wording import amount, money
+from bess_opt.wording import amount, money, units_words
 
 BLUE, _, GREEN = COLOURS[:3]
 _THINNEST_STEP = 1e-4  # of the longest bar; a smaller step would be an empty row
@@ -22,7 +22,7 @@ _STEPS = {
 
 def _names(products: pd.DataFrame) -> list[str]:
     pairs = zip(products["units"], products["name"], strict=True)
-    return [label(f"{units} x {name}" if units > 1 else name) for units, name in pairs]
+    return [label(units_words(units, name)) for units, name in pairs]
 
 
 def _sizes(data: dict[str, Any], sizes: pd.DataFrame) -> Chart:

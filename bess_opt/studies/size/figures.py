@@ -6,7 +6,7 @@ from typing import Annotated, Any, NotRequired, TypedDict
 from bess_opt.results.figures import FRACTION, MONEY, Declaration, Figure
 from bess_opt.results.result import WORKBOOK
 from bess_opt.studies.site.figures import TABLES, Figures, key_figures
-from bess_opt.wording import amount
+from bess_opt.wording import amount, units_words
 
 
 class Uncertainty(TypedDict):
@@ -36,7 +36,7 @@ def _decision(run: Mapping[str, Any]) -> str:
     words = f"{amount(of['energy_kwh'])} kWh and {amount(of['power_kw'])} kW" if of["bought"] else "no battery"
     words += f" of {of['cell']} behind {of['converter']}" if of["cell"] else ""
     if of["bought"] and run.get("product.table.rows"):
-        words = f"{run['product.units']} x {run['product.name']}"
+        words = units_words(int(run["product.units"]), run["product.name"])
     if (generator_kw := run.get("off_grid.generator_kw")) is not None:
         words += f", {amount(of['pv_kw'])} kW of PV" if of["pv_kw"] else ""
         return words + (f", a generator of {amount(generator_kw)} kW" if generator_kw else "")

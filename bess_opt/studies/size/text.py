@@ -2,12 +2,12 @@
 
 from bess_opt.schema.site import SiteCase
 from bess_opt.studies.site.summary import Figures, closing_lines, earnings, headline, returns
-from bess_opt.wording import amount, battery_words, listed, money, percent
+from bess_opt.wording import amount, battery_words, listed, money, percent, units_words
 
 
 def choice_words(choice: Figures) -> str:
     units, name = choice["units"], str(choice["name"])
-    return "no battery" if not units else name if units == 1 else f"{units} x {name}"
+    return units_words(units, name) if units else "no battery"
 
 
 def _break_even(r: Figures) -> list[str]:

@@ -4,20 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-from bess_opt.results.plots import COLOURS, GREY, RED, Chart, axis_of, layout_of, line_of
+from bess_opt.results.plots import COLOURS, GREY, RED, Chart, axis_of, busiest_week, layout_of, line_of
 
 BLUE, ORANGE, GREEN, _, YELLOW = COLOURS[:5]
 
 
 def _hardest_week(schedule: pd.DataFrame) -> pd.DataFrame:
     """The seven days that lack the most energy, else that use the generator most, else with the emptiest battery."""
-    days = schedule["time"].dt.tz_localize(None).dt.normalize()
     strain = next((schedule[key] for key in ("unserved_kw", "generator_kw") if schedule[key].any()), -schedule["soc"])
-    weeks = strain.groupby(days).sum().rolling("7D").sum().iloc[6:]
-    if weeks.empty:
-        return schedule
-    last = weeks.index[int(weeks.argmax())]
-    return pd.DataFrame(schedule[days.between(last - pd.Timedelta(days=6), last)])
+    return busiest_week(schedule, strain)
 
 
 def _week(data: dict[str, Any], schedule: pd.DataFrame) -> Chart:
