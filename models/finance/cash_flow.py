@@ -43,9 +43,9 @@ def yearly_flows(
     return {"year": np.arange(len(net)), **flows, **totals}
 
 
-def cash_flow(terms: Terms, assets: Sequence[Asset | tuple[Asset, Renewals]], *amounts: float | Floats) -> pd.DataFrame:
+def cash_flow(*given: Any, **named: Any) -> pd.DataFrame:
     """`yearly_flows` as a table."""
-    return pd.DataFrame(yearly_flows(terms, assets, *amounts))
+    return pd.DataFrame(yearly_flows(*given, **named))
 
 
 def total_of(flows: Flows, *columns: str) -> Floats:

@@ -26,6 +26,7 @@ from bess_opt.studies.site.schedule import Delivery, Floats
 _MATERIAL = 0.2  # of the usable energy; further from its plan than this, the controller plans again at once
 _NEAR_LIMIT = 0.8  # of the import limit; above this, the controller keeps a margin for it
 _MORNING, _NIGHT_H = "06:00", 6.0
+_NIGHT_ROOM = 0.3  # of a building's load at night: about what the mean of its working day adds to that
 _USUAL_DAYS = 28  # whose mean prices make the usual day
 
 
@@ -177,13 +178,13 @@ class ForecastController:
     def _first_night(self, log: Log, orders: Orders) -> Orders:
         """With nothing known, it charges until the morning, or it would meet the first month's first peak empty.
 
-        Few sites have their peak at night. It draws no more than the site itself does.
+        No battery holds the import below the day's mean, so a charge that stays under that sets no peak.
         """
         site, ratings, end = self._site, self._design.ratings, self._outlook.days.steps_at(_MORNING, later=False)[0]
         if not end or site.reserves or not (peak_price(site.rates, 0) or site.grid.import_limit_kw):
             return orders
         filling_kw = ratings.energy_kwh * self._design.storage.window / ratings.charge_efficiency / _NIGHT_H
-        kw = -log.metered_kw[:end].clip(0, filling_kw)
+        kw = -(_NIGHT_ROOM * log.metered_kw[:end]).clip(0, filling_kw)
         return Orders(end, least_kw=kw, most_kw=kw, backup_kwh=self._planner.backup_kwh[0])
 
     def orders(self, log: Log) -> Orders:

@@ -56,9 +56,9 @@ def test_with_nothing_known_it_charges_in_the_first_night_and_shaves_the_first_d
     assert 180 <= peak_kw(result) < 200 - 160 / 24  # better than spreading its energy over the whole day
 
 
-def test_the_first_nights_charge_at_most_doubles_the_import():
+def test_the_first_nights_charge_of_a_large_battery_stays_under_the_days_mean_load():
     table = run(office([200] * 2), battery={"energy_kwh": 4000, "power_kw": 2000}).tables["operation"]
-    assert table["grid_kw"].iloc[:6].to_numpy() == approx(200)
+    assert table["grid_kw"].iloc[:6].between(101, office([200]).mean()).all()
 
 
 def test_a_margin_is_not_left_over_at_the_end_or_in_the_way_of_the_last_state(varying):
