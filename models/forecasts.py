@@ -118,10 +118,10 @@ class PowerForecast(_Forecast):
             days = slice(max(today - _ERROR_DAYS * self._day_steps, 0), today)
             forecast, values, padding = self._profiles.fitted(days), self._values[days], np.zeros(self._day_steps)
             size, error = np.nan_to_num(abs(forecast)), np.nan_to_num(values - forecast)
-            hours = (
+            errors, sizes = (
                 sliding_window_view(np.pad(one, (self._hour_steps, 0)), self._hour_steps)[1:] for one in (error, size)
             )
-            relative = _relative_error(next(hours), next(hours), _FAINT * size.max(initial=0.0) or 1.0)
+            relative = _relative_error(errors, sizes, _FAINT * size.max(initial=0.0) or 1.0)
             explained, spread = (
                 np.correlate(np.append(later, padding), earlier)[1:]
                 for later, earlier in ((error * size, relative), (size**2, relative**2))

@@ -43,9 +43,16 @@ def yearly_flows(
     return {"year": np.arange(len(net)), **flows, **totals}
 
 
-def cash_flow(*given: Any, **named: Any) -> pd.DataFrame:
+def cash_flow(
+    terms: Terms,
+    assets: Sequence[Asset | tuple[Asset, Renewals]],
+    bill_saving: float | Floats,
+    revenue: float | Floats,
+    wear: float | Floats,
+    om: float | Floats,
+) -> pd.DataFrame:
     """`yearly_flows` as a table."""
-    return pd.DataFrame(yearly_flows(*given, **named))
+    return pd.DataFrame(yearly_flows(terms, assets, bill_saving, revenue, wear, om))
 
 
 def total_of(flows: Flows, *columns: str) -> Floats:

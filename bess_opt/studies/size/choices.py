@@ -46,7 +46,7 @@ class Candidate:
             return row | dict.fromkeys(("investment", "annual_saving", "npv", "payback_years"), np.nan)
         account, context = solution.headline, solution.context
         design = design_figures(context.case, account.design)
-        finance = finance_figures(account, account.cash_flow(context.nothing_bought))
+        finance = finance_figures(account, account.yearly_flows(context.nothing_bought))
         saving = context.without_battery(account.design.pv_scale).cost - account.cost
         return {
             **row,

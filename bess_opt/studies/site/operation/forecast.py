@@ -25,7 +25,8 @@ from bess_opt.studies.site.schedule import Delivery, Floats
 
 _MATERIAL = 0.2  # of the usable energy; further from its plan than this, the controller plans again at once
 _NEAR_LIMIT = 0.8  # of the import limit; above this, the controller keeps a margin for it
-_MORNING, _NIGHT_H = "06:00", 6.0
+_NIGHT_H = 6  # from midnight
+_MORNING = f"{_NIGHT_H:02}:00"
 _NIGHT_ROOM = 0.3  # of a building's load at night: about what the mean of its working day adds to that
 _USUAL_DAYS = 28  # whose mean prices make the usual day
 
@@ -116,7 +117,7 @@ class ForecastController:
         first = min(traded_until, *(gate.decided_until for gate in closing)) if energy else now
         prices_until = traded_until if energy else days.start(bisect_right(self._published, now) + 1)
         sold_until = tuple(gate.decided_until for gate in self._reserves)
-        known = Known(now, prices_until, sold_until, own_forecasts=days.start(days.of(now) + 2))
+        known = Known(now, prices_until, sold_until, own_forecasts=self._outlook.own_forecasts_until(now))
         ends_empty = self._only_trades and self._ends_empty(first)
         last_day = days.of(max(now + 1, traded_until, *closing.values()) - 1) + (not ends_empty)
         self._forecasts_end = days.start(last_day + 1)
@@ -152,11 +153,9 @@ class ForecastController:
         may_sell = np.where(scheduled_kw > noise_kw, inf, balance_kw.clip(0))
         return least_kw, np.where(planned_kw < -noise_kw, may_sell, balance_kw)
 
-    def _nears_limit(self, log: Log) -> bool:
+    def _nears_limit(self, log: Log, expected: Site) -> bool:
         """Whether the site would lately have come near its import limit with no battery, or is expected to."""
-        if (limit_kw := self._site.grid.import_limit_kw) is None:
-            return False
-        days, expected = self._outlook.days, self._planner.expected_site()
+        days, limit_kw = self._outlook.days, self._site.grid.most_import_kw
         lately_kw = log.net_kw[days.start(max(days.of(log.now) - _USUAL_DAYS, 0)) : log.now]
         return bool(np.append(lately_kw, expected.load_kw - expected.pv_kw).max() > _NEAR_LIMIT * limit_kw)
 
@@ -165,9 +164,11 @@ class ForecastController:
         site, planner, now = self._site, self._planner, log.now
         if not self._outlook.knows_the_load(now):
             return self._first_night(log, orders)
-        if not (site.rates.demand or self._nears_limit(log)):
+        if not site.rates.demand and site.grid.import_limit_kw is None:
             return orders
         steps, expected = slice(now, orders.end), planner.expected_site()
+        if not (site.rates.demand or self._nears_limit(log, expected)):
+            return orders
         prices = expected.rates.import_price[: max(round(24 / site.step_h), orders.end - now)]
         at_peak = planner.grid_kw[steps] > (1 - 1e-6) * log.guard.levels_kw(steps)
         most_kw = np.minimum(orders.most_kw, np.where(at_peak & (prices[: len(at_peak)] < prices.max()), 0.0, inf))

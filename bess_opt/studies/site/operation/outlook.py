@@ -97,6 +97,10 @@ class Outlook:
     def knows_the_load(self, now: int) -> bool:
         return all(one.knows_anything(now) for one in self._powers.values())
 
+    def own_forecasts_until(self, now: int) -> int:
+        """Each day's forecast by the user is known on the day before."""
+        return self.days.start(self.days.of(now) + 2)
+
     def knows_a_day(self, now: int) -> bool:
         return all(one.knows_a_day(now) for one in self._powers.values())
 
@@ -154,7 +158,7 @@ class Outlook:
 
     def _metered_by(self, step: int, forecast: Callable[[PowerForecast, int], Floats]) -> Floats:
         """`forecast` takes that of the load or the PV, and the step to which the user's own reaches."""
-        own_until, inverter = self.days.start(self.days.of(step) + 2), self._site.inverter
+        own_until, inverter = self.own_forecasts_until(step), self._site.inverter
         load_kw, pv_kw = (
             forecast(self._powers[name], own_until) if name in self._powers else np.zeros(1) for name in ("load", "pv")
         )
